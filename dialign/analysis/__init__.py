@@ -1,0 +1,1 @@
+"""Questions about alignments: accuracy, agreement, significance and the effect of penalties."""

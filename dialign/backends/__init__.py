@@ -1,0 +1,1 @@
+"""Back ends: each turns pairs of sequences into weighted diagonals."""

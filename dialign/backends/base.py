@@ -1,0 +1,86 @@
+"""What the pipeline asks of a back end."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dialign.diagonals import Diagonals, Pairs, Window, join_diagonals
+from dialign.errors import OptionError, require
+from dialign.sequences import Family
+
+if TYPE_CHECKING:
+    from dialign.scoring.genetic_codes import Translation
+    from dialign.scoring.statistics import SegmentScores
+
+
+class Finder(ABC):
+    """A back end made ready for one family. `find` is called from several threads at once."""
+
+    # How to weigh the diagonal that two overlapping ones imply. None: weights are probabilities of single cells.
+    scoring: SegmentScores | None = None
+
+    # How far the family is taken to be related only in islands, from 0 to 1.
+    island_share: float = 0.0
+
+    def survey(self, sample: list[Pairs], threads: int) -> None:  # noqa: B027
+        """Called once before `find`, with some typical pairs, for a back end that adapts to the family."""
+
+    @abstractmethod
+    def find(self, pairs: Pairs) -> Diagonals:
+        """The diagonals of each pair in turn, at family positions."""
+
+    def relatedness(self, pairs: Pairs) -> np.ndarray:
+        """Where weights are probabilities given that a pair is related: the probability that it is."""
+        return np.ones(len(pairs.first))
+
+
+class Backend:
+    """Turns two sequences into weighted diagonals. To write your own, subclass this and define `diagonals`."""
+
+    #: Whether the alignment is refined unless the caller says otherwise.
+    refines: bool = True
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def diagonals(self, first: str, second: str, window: Window) -> Diagonals:
+        """The diagonals of two upper-case sequences. Any that leave `window` are rejected by the engine."""
+        raise NotImplementedError(f"{type(self).__name__} must define diagonals(first, second, window)")
+
+    def _prepare(self, family: Family, translation: Translation | None) -> Finder:
+        require(translation is None, f"the {self.name} back end cannot translate; use posterior or dialign")
+        return _OnePairAtATime(self, family)
+
+
+class _OnePairAtATime(Finder):
+    def __init__(self, backend: Backend, family: Family) -> None:
+        from dialign.backends.channels import plain_scoring
+
+        self.backend, self.family, self.scoring = backend, family, plain_scoring(family)
+        self.residues = [record.residues.upper() for record in family.records]
+
+    def find(self, pairs: Pairs) -> Diagonals:
+        parts = []
+        for pair, (a, b) in enumerate(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True)):
+            found = self.backend.diagonals(self.residues[a], self.residues[b], pairs.window(pair)).shifted(0, 0)
+            self._check(found, len(self.residues[a]), len(self.residues[b]))
+            parts.append(found.shifted(*self.family.offsets[[a, b]]))
+        return join_diagonals(parts)
+
+    def _check(self, found: Diagonals, rows: int, columns: int) -> None:
+        """Kernels do not check their indices, so a faulty diagonal must not reach them."""
+        length = found.length.astype(np.int64)
+        if not (
+            len({array.shape for array in found}) == 1
+            and np.all((length >= 1) & (found.first >= 0) & (found.second >= 0))
+            and np.all((found.first + length <= rows) & (found.second + length <= columns))
+            and np.all(np.isfinite(found.weight) & (found.weight >= 0))
+        ):
+            raise OptionError(
+                f"the {self.backend.name} back end gave a diagonal outside its sequences, "
+                "or with a length under 1, or with a weight that is negative or not finite"
+            )

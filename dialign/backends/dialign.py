@@ -1,0 +1,65 @@
+"""The back end of the DIALIGN papers: each pair's maximum alignment of significant diagonals."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from dialign.backends.base import Backend, Finder
+from dialign.diagonals import Diagonals, Pairs
+from dialign.errors import require
+from dialign.scoring.matrices import Matrix, load_matrix
+from dialign.sequences import Family
+from dialign.text import PathLike
+
+if TYPE_CHECKING:
+    from dialign.scoring.genetic_codes import Translation
+
+WEIGHTINGS = ("corrected", "1996")
+# Every diagonal has some length-corrected weight. Those under this are expected seven times over by chance.
+LEAST_CORRECTED_WEIGHT = 0.001
+_LONGEST = 300
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialign(Backend):
+    """`weighting` is DIALIGN 2's length-corrected weight or that of 1996. Diagonals must weigh over `threshold`.
+
+    `max_length` counts residues, or codons when translating. Without `matrix`, amino acids are scored by BLOSUM62
+    and bases by matches.
+    """
+
+    matrix: Matrix | PathLike | None = None
+    weighting: str = "corrected"
+    threshold: float = 0.0
+    max_length: int = 40
+
+    refines = False
+
+    def __post_init__(self) -> None:
+        require(self.weighting in WEIGHTINGS, f"weighting must be {' or '.join(WEIGHTINGS)}, not {self.weighting!r}")
+        require(0 <= self.threshold < math.inf, f"threshold must be 0 or more, not {self.threshold}")
+        require(1 <= self.max_length <= _LONGEST, f"the maximum length must be from 1 to {_LONGEST}")
+        if self.matrix is not None:
+            object.__setattr__(self, "matrix", load_matrix(self.matrix))
+
+    def _prepare(self, family: Family, translation: Translation | None) -> Finder:
+        return _DialignFinder(self, family, translation)
+
+
+class _DialignFinder(Finder):
+    def __init__(self, backend: Dialign, family: Family, translation: Translation | None) -> None:
+        from dialign.backends.channels import channels_of
+        from dialign.scoring.statistics import segment_scores
+
+        corrected = backend.weighting == "corrected"
+        channels = channels_of(family, load_matrix(backend.matrix) if backend.matrix else None, translation)
+        self.scoring = self.segments = segment_scores(channels, backend.max_length, corrected)
+        self.offsets = family.offsets
+        self.threshold = max(backend.threshold, LEAST_CORRECTED_WEIGHT if corrected else 1e-6)
+
+    def find(self, pairs: Pairs) -> Diagonals:
+        from dialign.backends.chaining import maximum_alignments
+
+        return maximum_alignments(self.segments, self.offsets, pairs, self.threshold)

@@ -1,0 +1,1 @@
+"""The default back end: residue pairs weighted by their posterior probability under a pair model."""

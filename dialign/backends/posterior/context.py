@@ -1,0 +1,72 @@
+"""Per-position tracks from each residue and its neighbours, by a small fitted network.
+
+Two residues in like surroundings (a buried strand, a loop, a biased stretch) are more often homologous than their
+letters alone say, and gaps open in some surroundings more than in others. The network also sees the composition
+around the residue and of the whole sequence, which corrects for bias.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dialign.backends.posterior.topology import BIAS, FEATURES, FIRST_FEATURE, IDENTITY, LETTER, OPENING, TRACKS
+
+REACH = 7
+COMPOSITION_REACH = 20
+# The network's outputs, as tracks. That of OPENING is a logarithm.
+OUTPUT_TRACKS = [IDENTITY, BIAS, OPENING, *range(FIRST_FEATURE, FIRST_FEATURE + FEATURES)]
+_OPENING_OUTPUT = OUTPUT_TRACKS.index(OPENING)
+# Bits charged to an unknown residue or stop, so that runs of them attract nothing but a lone one is bridged.
+_UNKNOWN_BIAS, _STOP_BIAS = -0.3, -4.0
+
+
+class Network(NamedTuple):
+    embedding: np.ndarray  # [letter, embedded]
+    hidden: np.ndarray  # [input, unit]
+    hidden_bias: np.ndarray  # [unit]
+    output: np.ndarray  # [unit, output]
+    by_letter: np.ndarray  # [letter, output]: what the residue says alone
+
+
+def embed(network: Network, codes: np.ndarray) -> np.ndarray:
+    padding = np.zeros((2, network.embedding.shape[1]), np.float32)
+    return np.concatenate([network.embedding, padding])[codes]
+
+
+def window_mean(values: np.ndarray) -> np.ndarray:
+    """The mean over COMPOSITION_REACH rows either side, with zeros beyond the ends."""
+    width = 2 * COMPOSITION_REACH + 1
+    sums = np.zeros((len(values) + width, values.shape[1]))
+    sums[COMPOSITION_REACH + 1 : -COMPOSITION_REACH] = values
+    np.cumsum(sums, axis=0, out=sums)
+    return ((sums[width:] - sums[:-width]) / width).astype(np.float32)
+
+
+def inputs_of(embedded: np.ndarray) -> np.ndarray:
+    """[residue, input]: each neighbour, the mean nearby and the mean of the sequence."""
+    length, width = embedded.shape
+    padded = np.zeros((length + 2 * REACH, width), np.float32)
+    padded[REACH:-REACH] = embedded
+    neighbours = sliding_window_view(padded.ravel(), (2 * REACH + 1) * width)[::width]
+    overall = np.broadcast_to(embedded.mean(axis=0), embedded.shape)
+    return np.concatenate([neighbours, window_mean(embedded), overall], axis=1)
+
+
+def as_tracks(outputs: np.ndarray, codes: np.ndarray, letters: int) -> np.ndarray:
+    """[track, residue] from the network's [residue, output]. Code `letters` is unknown, and the next a stop."""
+    tracks = np.zeros((TRACKS, len(codes)), np.float32)
+    known = codes < letters
+    tracks[OUTPUT_TRACKS] = outputs.T * known
+    tracks[OPENING] = np.exp(np.clip(outputs[:, _OPENING_OUTPUT], -3, 2))
+    tracks[LETTER] = np.where(known, codes, np.nan)  # NaN equals nothing, itself included
+    tracks[BIAS, ~known] = np.where(codes[~known] == letters, _UNKNOWN_BIAS, _STOP_BIAS)
+    return tracks
+
+
+def tracks_of(network: Network, codes: np.ndarray) -> np.ndarray:
+    letters = len(network.embedding)
+    units = np.maximum(inputs_of(embed(network, codes)) @ network.hidden + network.hidden_bias, 0)
+    return as_tracks(units @ network.output + network.by_letter[np.minimum(codes, letters - 1)], codes, letters)

@@ -1,0 +1,226 @@
+"""Forward and backward over one strip, with the scaling that keeps float32 exact enough.
+
+Values are stored over a power of two that changes every 16 steps, so one exponent covers a tile of 16 rows by 31
+columns. One exponent for a whole row would lose the cells far below the row's maximum, which decide repeats, swapped
+domains and long insertions. The largest value entering a tile is put at 2^30; with match odds capped at 2^5.75 a
+tile cannot overflow, and it keeps values down to 2^-156 of that largest.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.backends.posterior.recurrence import CURRENT, DELAYED, LAST, MARGIN, Machine, backward_steps, forward_steps
+from dialign.backends.posterior.topology import BIAS, FIRST_FEATURE, IDENTITY, LETTER
+from dialign.jit import helper
+from dialign.simd import (
+    LANES,
+    bits_as_float,
+    float_as_bits,
+    largest,
+    load,
+    maximum,
+    minimum,
+    reverse,
+    select,
+    splat,
+    store,
+)
+
+TOP_BITS = 30
+MOST_MATCH_BITS = 5.75
+LEAST_MATCH_BITS = -24.0
+NO_EXPONENT = -(1 << 29)
+GAIN, OFFSET, IDENTITY_GAIN = range(3)
+
+
+class Strip(NamedTuple):
+    """Where a strip lies: its track indices for row 0 of the strip and for column 0, its steps, and its first slot."""
+
+    row: int
+    column: int
+    first_step: int
+    stop_step: int
+    first_slot: int
+
+
+class Scales(NamedTuple):
+    """Binary exponents, int32: of each column of the boundary, and of each run of 16 slots of the forward values."""
+
+    boundary: np.ndarray
+    slots: np.ndarray
+
+
+@helper
+def _floats(value: float) -> object:
+    return splat(np.float32(value))
+
+
+@helper
+def _integers(value: int) -> object:
+    return splat(np.int32(value))
+
+
+@helper
+def _exp2(power: np.ndarray) -> np.ndarray:
+    """2^power to 4e-6, for powers that keep the result normal."""
+    magic = _floats(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
+    rounded = power + magic
+    part = power - (rounded - magic)
+    series = _floats(0.24024745) + part * (_floats(0.05591786) + part * _floats(0.00957010))
+    series = _floats(0.99999926) + part * (_floats(0.69312182) + part * series)
+    return bits_as_float(float_as_bits(series) + (float_as_bits(rounded) << _integers(23)))
+
+
+@helper
+def _four_tracks(tracks: np.ndarray, first: int, at: int) -> tuple:
+    return (
+        reverse(load(tracks, (first, at))),
+        reverse(load(tracks, (first + 1, at))),
+        reverse(load(tracks, (first + 2, at))),
+        reverse(load(tracks, (first + 3, at))),
+    )
+
+
+@helper
+def _dot(rows: tuple, tracks: np.ndarray, first: int, at: int, total: np.ndarray) -> np.ndarray:
+    total = total + rows[0] * load(tracks, (first, at)) + rows[1] * load(tracks, (first + 1, at))
+    return total + rows[2] * load(tracks, (first + 2, at)) + rows[3] * load(tracks, (first + 3, at))
+
+
+@helper
+def fill_emissions(
+    tracks: np.ndarray, levels: np.ndarray, first_level: int, limits: np.ndarray, strip: Strip, emissions: np.ndarray
+) -> None:
+    """Match odds of the strip's cells at each of `levels`, and 0 outside the window.
+
+    log2 odds = gain x (features . features + bias + bias) + offset + (identity gain x identity, if the letters agree).
+    `limits[0]` and `limits[1]` are each lane's exclusive range of steps.
+    """
+    low = _four_tracks(tracks, FIRST_FEATURE, strip.row)
+    middle = _four_tracks(tracks, FIRST_FEATURE + 4, strip.row)
+    high = _four_tracks(tracks, FIRST_FEATURE + 8, strip.row)
+    letter, identity, bias, _ = _four_tracks(tracks, LETTER, strip.row)
+    after, before = load(limits, (0, 0)), load(limits, (1, 0))
+    for step in range(strip.first_step, strip.stop_step):
+        at = strip.column + step + 1 - LANES
+        score = _dot(low, tracks, FIRST_FEATURE, at, bias + load(tracks, (BIAS, at)))
+        score = _dot(high, tracks, FIRST_FEATURE + 8, at, _dot(middle, tracks, FIRST_FEATURE + 4, at, score))
+        same = select(letter == load(tracks, (LETTER, at)), identity + load(tracks, (IDENTITY, at)), _floats(0))
+        allowed = (_integers(step) > after) & (_integers(step) < before)
+        for level in range(len(levels)):
+            bits = splat(levels[level, OFFSET]) + splat(levels[level, GAIN]) * score
+            bits = bits + splat(levels[level, IDENTITY_GAIN]) * same
+            odds = _exp2(maximum(minimum(bits, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
+            slot = strip.first_slot + step - strip.first_step
+            store(emissions, (slot, first_level + level, 0), select(allowed, odds, _floats(0)))
+
+
+@helper
+def set_limits(lower: np.ndarray, upper: np.ndarray, strip_index: int, limits: np.ndarray) -> None:
+    for lane in range(LANES):
+        lag = LANES - 1 - lane
+        residue = strip_index * LANES + lag - 1
+        inside = 0 <= residue < len(lower)
+        limits[0, lane] = lower[residue] + lag if inside else 0
+        limits[1, lane] = upper[residue] + lag + 1 if inside else 0
+
+
+@helper
+def _half_powers(exponents: np.ndarray) -> tuple:
+    """Two factors whose product is 2^exponents; one float cannot span the range."""
+    bounded = maximum(minimum(exponents, _integers(254)), _integers(-254))
+    half = bounded >> _integers(1)
+    bias, mantissa = _integers(127), _integers(23)
+    return bits_as_float((half + bias) << mantissa), bits_as_float((bounded - half + bias) << mantissa)
+
+
+@helper
+def _magnitude(values: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    bits = (float_as_bits(values) >> _integers(23)) - _integers(127) + exponents
+    return select(values > _floats(0), bits, _integers(NO_EXPONENT))
+
+
+@helper
+def _rescale(machine: Machine, scales: Scales, column: int, exponent: int, top_bits: int) -> int:
+    """Bring the carry, now at `exponent`, and the 16 boundary columns from `column` to one exponent, and return it."""
+    carry, boundary = machine.carry, machine.boundary
+    held = waiting = _floats(0)
+    for state in range(len(boundary)):
+        held = maximum(held, maximum(load(carry, (CURRENT, state, 0)), load(carry, (DELAYED, state, 0))))
+        waiting = maximum(waiting, load(boundary, (state, column)))
+    exponents = load(scales.boundary, column)
+    common = largest(maximum(_magnitude(held, _integers(exponent)), _magnitude(waiting, exponents))) - top_bits
+    held_a, held_b = _half_powers(_integers(exponent - common))
+    waiting_a, waiting_b = _half_powers(exponents - _integers(common))
+    for state in range(len(boundary)):
+        store(carry, (CURRENT, state, 0), load(carry, (CURRENT, state, 0)) * held_a * held_b)
+        store(carry, (DELAYED, state, 0), load(carry, (DELAYED, state, 0)) * held_a * held_b)
+        store(boundary, (state, column), load(boundary, (state, column)) * waiting_a * waiting_b)
+    store(scales.boundary, column, _integers(common))
+    return common
+
+
+@helper
+def clear_carry(machine: Machine) -> None:
+    for state in range(machine.carry.shape[1]):
+        store(machine.carry, (CURRENT, state, 0), _floats(0))
+        store(machine.carry, (DELAYED, state, 0), _floats(0))
+
+
+@helper
+def clear_boundary(machine: Machine, columns: int) -> None:
+    for state in range(len(machine.boundary)):
+        for column in range(0, columns + 2 * MARGIN, LANES):
+            store(machine.boundary, (state, column), _floats(0))
+
+
+@helper
+def set_lane(machine: Machine, lane: int, values: np.ndarray) -> None:
+    """Start a pass with one value for each state."""
+    for state in range(len(values)):
+        machine.carry[CURRENT, state, lane] = values[state]
+
+
+@helper
+def forward_strip(machine: Machine, scales: Scales, strip: Strip, top_bits: int) -> int:
+    """Run forward from the carry, taken at exponent 0, and return the exponent of the last step."""
+    exponent = 0
+    for step in range(strip.first_step, strip.stop_step, LANES):
+        slot, steps = strip.first_slot + step - strip.first_step, min(LANES, strip.stop_step - step)
+        exponent = _rescale(machine, scales, MARGIN + step, exponent, top_bits)
+        forward_steps(machine, (strip.row, strip.column, step, slot, steps))
+        store(scales.boundary, MARGIN + step + 1 - LANES, _integers(exponent))
+        scales.slots[slot // LANES] = exponent
+    # The backward pass never sees the last two columns of the boundary, so no path may use them.
+    for state in range(len(machine.boundary)):
+        machine.boundary[state, MARGIN + strip.stop_step - LANES] = 0
+        machine.boundary[state, MARGIN + strip.stop_step - LANES - 1] = 0
+    return exponent
+
+
+@helper
+def total_bits(machine: Machine, lane: int, end: np.ndarray, exponent: int) -> float:
+    """log2 of the sum over all paths, once forward has stopped at the last cell."""
+    total = 0.0
+    for state in range(len(end)):
+        total += float(machine.carry[LAST, state, lane]) * end[state]
+    return math.log2(total) + exponent
+
+
+@helper
+def backward_tile(
+    machine: Machine, scales: Scales, strip: Strip, step: int, exponent: int, total: float, top_bits: int
+) -> int:
+    """Run backward over the tile that starts at `step`, fill `machine.posterior`, and return the new exponent."""
+    slot, steps = strip.first_slot + step - strip.first_step, min(LANES, strip.stop_step - step)
+    exponent = _rescale(machine, scales, MARGIN + step - LANES, exponent, top_bits)
+    half_bits = 0.5 * (float(scales.slots[slot // LANES]) + exponent - total)
+    scale = np.float32(math.exp2(min(half_bits, 126.0))) if half_bits > -126 else np.float32(0)
+    backward_steps(machine, (strip.row, strip.column, step, slot, steps), scale)
+    for written in range(step, step + steps):
+        scales.boundary[MARGIN + written] = exponent
+    return exponent

@@ -1,0 +1,287 @@
+"""Posterior probabilities for a batch of pairs, in bounded memory.
+
+The backward pass needs the forward values. Where a pair's do not fit, its strips are cut into blocks; forward keeps
+the boundary at the top of each block, and is run again over a block just before backward reaches it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.backends.posterior.passes import (
+    TOP_BITS,
+    Scales,
+    Strip,
+    backward_tile,
+    clear_boundary,
+    clear_carry,
+    fill_emissions,
+    forward_strip,
+    set_lane,
+    set_limits,
+    total_bits,
+)
+from dialign.backends.posterior.recurrence import MARGIN, Machine, ResidueMachine
+from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS
+from dialign.diagonals import Diagonals, Pairs, empty_diagonals
+from dialign.jit import helper, kernel
+from dialign.sequences import offsets_of
+from dialign.simd import LANES, aligned_empty, load, lowest_bit, mask_bits, splat
+
+# Track positions on either side of a sequence that lanes outside the matrix may read.
+_PADDING = 3 * LANES
+FORWARD_BYTES = 96 << 20
+FIRST_STEP, STOP_STEP, FIRST_SLOT = range(3)
+
+
+class Odds(NamedTuple):
+    """A model's values as the kernel takes them."""
+
+    weights: np.ndarray
+    start: np.ndarray  # [state]
+    end: np.ndarray  # [state]
+    levels: np.ndarray  # [emission, GAIN | OFFSET | IDENTITY_GAIN]
+    group_ends: np.ndarray  # the levels before group_ends[g] and not before an earlier one read tracks[g]
+    resume: int  # index of the RESUME weight
+
+
+class Layout(NamedTuple):
+    tracks: np.ndarray  # [group, track, position]
+    origins: np.ndarray  # [sequence]: the position before its first residue
+
+
+class Workspace(NamedTuple):
+    scales: Scales
+    limits: np.ndarray  # [2, lane]
+    strips: np.ndarray  # [strip, FIRST_STEP | STOP_STEP | FIRST_SLOT]; a block starts at slot 0
+    saved_boundaries: np.ndarray  # [block, state, column]; the last is the backward pass's
+    saved_exponents: np.ndarray  # [block, column]
+
+
+def lay_out(tracks: list[np.ndarray], overhang: float) -> Layout:
+    """Sequences' [group, track, residue] tracks end to end, padded, with the odds of overhanging at their ends."""
+    origins = offsets_of(one.shape[2] + _PADDING for one in tracks) + _PADDING
+    joined = np.zeros((len(tracks[0]), TRACKS, origins[-1]), np.float32)
+    for origin, one in zip(origins, tracks, strict=False):
+        last = origin + one.shape[2]
+        joined[:, :, origin + 1 : last + 1] = one
+        joined[0, OVERHANG, origin:last] = 1
+        joined[0, OVERHANG, [origin, last]] = overhang
+    return Layout(joined, origins[:-1])
+
+
+def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[np.ndarray]) -> Odds:
+    topology = kind.topology
+    return Odds(
+        np.array([weights[name] for name in topology.weights], np.float32),
+        np.array([weights[state.start] if state.start else 0 for state in topology.states], np.float32),
+        np.array([weights[state.end] if state.end else 0 for state in topology.states], np.float32),
+        np.concatenate(levels).astype(np.float32),
+        np.cumsum([len(group) for group in levels]),
+        topology.weights.index(RESUME),
+    )
+
+
+def allocate(
+    kind: type[ResidueMachine], layout: Layout, rows: int, columns: int, slots: int, blocks: int
+) -> tuple[Machine, Workspace]:
+    topology = kind.topology
+    states, emissions = len(topology.states), len(topology.emitting)
+    width = columns + 3 * MARGIN
+    machine = kind(
+        weights=np.empty(len(topology.weights), np.float32),
+        tracks=layout.tracks,
+        carry=aligned_empty((3, states, LANES), np.float32),
+        boundary=np.zeros((states, width), np.float32),
+        emissions=aligned_empty((slots, emissions, LANES), np.float32),
+        forward=aligned_empty((slots, states if kind.counting else emissions, LANES), np.float32),
+        posterior=aligned_empty((LANES, emissions + len(topology.factors), LANES), np.float32),
+        counts=np.zeros((len(topology.edges), LANES), np.float32),
+    )
+    return machine, Workspace(
+        Scales(np.zeros(width, np.int32), np.zeros(slots // LANES + 1, np.int32)),
+        np.zeros((2, LANES), np.int32),
+        np.zeros((rows // LANES + 1, 3), np.int64),
+        np.empty((blocks + 1, states, width), np.float32),
+        np.empty((blocks + 1, width), np.int32),
+    )
+
+
+@helper
+def plan_strips(lower: np.ndarray, upper: np.ndarray, columns: int, slots: int, strips: np.ndarray) -> int:
+    """Choose each strip's steps so that they cover the window and touch the strip above. Returns the blocks needed."""
+    rows, used, blocks, reached = len(lower), 0, 1, 0
+    for strip in range(rows // LANES + 1):
+        top, bottom = max(strip * LANES - 1, 0), min(strip * LANES + LANES, rows) - 1
+        # A codon starts three columns before the cell that the window sees.
+        first = max(min(lower[top], reached) - 3, 0) if strip else 1
+        reached = min(max(upper[bottom], lower[bottom]) + 3, columns)
+        stop = columns + rows % LANES + 1 if strip == rows // LANES else reached + LANES + 2
+        needed = (stop - first + LANES - 1) // LANES * LANES
+        if used + needed > slots:
+            used, blocks = 0, blocks + 1
+        strips[strip, FIRST_STEP], strips[strip, STOP_STEP], strips[strip, FIRST_SLOT] = first, stop, used
+        used += needed
+    return blocks
+
+
+@helper
+def strip_at(strips: np.ndarray, index: int, row: int, column: int) -> Strip:
+    plan = strips[index]
+    return Strip(row + index * LANES, column, plan[FIRST_STEP], plan[STOP_STEP], plan[FIRST_SLOT])
+
+
+@helper
+def set_weights(machine: Machine, odds: Odds, lower: np.ndarray, upper: np.ndarray) -> None:
+    cells = 1
+    for row in range(len(lower)):
+        cells += upper[row] - lower[row]
+    for index in range(len(odds.weights)):
+        machine.weights[index] = odds.weights[index] / cells if index == odds.resume else odds.weights[index]
+
+
+@helper
+def _copy_boundary(source: tuple, target: tuple, columns: int) -> None:
+    for column in range(columns + 2 * MARGIN):
+        target[1][column] = source[1][column]
+    for state in range(len(source[0])):
+        for column in range(columns + 2 * MARGIN):
+            target[0][state, column] = source[0][state, column]
+
+
+@helper
+def _collect(machine: Machine, strip: Strip, step: int, cutoff: float, corner: tuple, found: Diagonals, at: int) -> int:
+    """Append the tile's cells above `cutoff`; `corner` is the family position of the strip's row 0 and of column 0."""
+    for within in range(min(LANES, strip.stop_step - step) - 1, -1, -1):
+        lanes = mask_bits(load(machine.posterior, (within, 0, 0)) > splat(np.float32(cutoff)))
+        while lanes:
+            lane = lowest_bit(lanes)
+            lanes &= lanes - 1
+            if at < len(found.first):
+                found.first[at] = corner[0] + LANES - 1 - lane
+                found.second[at] = corner[1] + step + within - (LANES - 1 - lane)
+                found.weight[at] = min(machine.posterior[within, 0, lane], np.float32(1))
+            at += 1
+    return at
+
+
+@kernel
+def _sweep(
+    machine: Machine,
+    work: Workspace,
+    odds: Odds,
+    origins: np.ndarray,
+    offsets: np.ndarray,
+    pairs: Pairs,
+    cutoff: float,
+    found: Diagonals,
+    ends: np.ndarray,
+    totals: np.ndarray,
+) -> int:
+    """Fill `found`, where pair p stops at `ends[p]`, and `totals`. Returns the count, even if it did not fit."""
+    count, strips, scales = 0, work.strips, work.scales
+    live, parked = (machine.boundary, scales.boundary), (work.saved_boundaries[-1], work.saved_exponents[-1])
+    for pair in range(len(pairs.first)):
+        a, b = pairs.first[pair], pairs.second[pair]
+        lower = pairs.lower[pairs.rows[pair] : pairs.rows[pair + 1]]
+        upper = pairs.upper[pairs.rows[pair] : pairs.rows[pair + 1]]
+        columns, last = offsets[b + 1] - offsets[b], len(lower) // LANES
+        last_lane = LANES - 1 - len(lower) % LANES
+        blocks = plan_strips(lower, upper, columns, len(machine.emissions), strips)
+        set_weights(machine, odds, lower, upper)
+        clear_boundary(machine, columns)
+        top, stop, total = 0, last + 1, 0.0
+        for block in range(blocks - 1, -1, -1):
+            is_first_pass, saved, exponent = stop > last, 0, 0
+            if not is_first_pass:
+                _copy_boundary(live, parked, columns)
+                _copy_boundary((work.saved_boundaries[block], work.saved_exponents[block]), live, columns)
+            for index in range(top, stop):
+                strip = strip_at(strips, index, origins[a], origins[b])
+                if is_first_pass and strip.first_slot == 0 and saved < blocks - 1:
+                    _copy_boundary(live, (work.saved_boundaries[saved], work.saved_exponents[saved]), columns)
+                    saved += 1
+                set_limits(lower, upper, index, work.limits)
+                level = 0
+                for group, end in enumerate(odds.group_ends):
+                    levels = odds.levels[level:end]
+                    fill_emissions(machine.tracks[group], levels, level, work.limits, strip, machine.emissions)
+                    level = end
+                clear_carry(machine)
+                if index == 0:
+                    set_lane(machine, LANES - 1, odds.start)
+                exponent = forward_strip(machine, scales, strip, TOP_BITS)
+            if is_first_pass:
+                total = totals[pair] = total_bits(machine, last_lane, odds.end, exponent)
+                clear_boundary(machine, columns)
+                if not math.isfinite(total):
+                    break
+            else:
+                _copy_boundary(parked, live, columns)
+            while True:
+                stop -= 1
+                strip = strip_at(strips, stop, origins[a], origins[b])
+                corner = (offsets[a] + stop * LANES - 1, offsets[b] - 1)
+                clear_carry(machine)
+                if stop == last:
+                    set_lane(machine, last_lane, odds.end)
+                exponent = 0
+                for tile in range((strip.stop_step - strip.first_step - 1) // LANES, -1, -1):
+                    step = strip.first_step + tile * LANES
+                    exponent = backward_tile(machine, scales, strip, step, exponent, total, TOP_BITS)
+                    count = _collect(machine, strip, step, cutoff, corner, found, count)
+                if strip.first_slot == 0:
+                    break
+            top = stop - 1
+            while top > 0 and strips[top, FIRST_SLOT]:
+                top -= 1
+        ends[pair] = count
+    return count
+
+
+@kernel
+def _most_blocks(offsets: np.ndarray, pairs: Pairs, slots: int, strips: np.ndarray) -> int:
+    most = 1
+    for pair in range(len(pairs.first)):
+        top, bottom, b = pairs.rows[pair], pairs.rows[pair + 1], pairs.second[pair]
+        columns = offsets[b + 1] - offsets[b]
+        most = max(most, plan_strips(pairs.lower[top:bottom], pairs.upper[top:bottom], columns, slots, strips))
+    return most
+
+
+class Posteriors(NamedTuple):
+    cells: Diagonals  # at family positions, pair after pair
+    ends: np.ndarray  # [pair]: where its cells stop
+    totals: np.ndarray  # [pair]: log2 of the sum over all paths
+
+
+def posteriors(
+    kind: type[ResidueMachine],
+    odds: Odds,
+    layout: Layout,
+    offsets: np.ndarray,
+    pairs: Pairs,
+    cutoff: float,
+    forward_bytes: int | None = None,
+) -> Posteriors:
+    """The cells of each pair whose posterior probability of being a match exceeds `cutoff`."""
+    lengths = np.diff(offsets)
+    rows, columns = lengths[pairs.first], lengths[pairs.second]
+    widths = columns + 3 * LANES
+    slot_bytes = 2 * len(kind.topology.emitting) * LANES * 4
+    # The two costs, slots for one block and a boundary for each, are least in sum when they are equal.
+    most_cells = np.add.reduceat(pairs.upper - pairs.lower + 3 * LANES, pairs.rows[:-1], dtype=np.int64).max()
+    balanced = math.sqrt(most_cells / LANES * slot_bytes * len(kind.topology.states) * 4 * widths.max())
+    budget = max(FORWARD_BYTES, int(balanced)) if forward_bytes is None else forward_bytes
+    slots = int(min(((rows // LANES + 1) * widths).max(), max(budget // slot_bytes, widths.max())))
+    blocks = _most_blocks(offsets, pairs, slots, np.zeros((rows.max() // LANES + 1, 3), np.int64))
+    machine, work = allocate(kind, layout, rows.max(), columns.max(), slots, blocks - 1)
+    ends, totals = np.empty(len(rows), np.int64), np.empty(len(rows))
+    # A residue's probabilities sum to at most 1. Pages that are never written cost nothing.
+    found = empty_diagonals(int(np.minimum(rows * columns, np.minimum(rows, columns) * (1 + 1 / cutoff)).sum()))
+    count = _sweep(machine, work, odds, layout.origins, offsets, pairs, cutoff, found, ends, totals)
+    first, second, _, weight = (array[:count].copy() for array in found)
+    return Posteriors(Diagonals(first, second, np.ones(len(first), np.int32), weight), ends, totals)

@@ -1,0 +1,1 @@
+"""Coding DNA: reading frames, peptide and codon alignments, and strand."""

@@ -1,0 +1,1 @@
+"""From weighted diagonals to columns. Nothing here knows a back end by name."""

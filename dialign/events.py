@@ -1,0 +1,60 @@
+"""How the library tells its caller what it is doing, without printing.
+
+Notes go to the `dialign` logger at INFO. Progress and stage times go to the `Observer` of the current context.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from dialign.errors import DialignWarning
+
+log = logging.getLogger("dialign")
+log.addHandler(logging.NullHandler())
+
+
+class Observer:
+    """Receives progress. This one ignores it."""
+
+    def started(self, stage: str) -> None:
+        """A stage has begun."""
+
+    def advanced(self, done: int, total: int) -> None:
+        """`done` of the `total` tasks of the current stage are finished."""
+
+    def finished(self, stage: str, seconds: float) -> None:
+        """A stage has ended."""
+
+
+_NOBODY = Observer()
+_observer: ContextVar[Observer] = ContextVar("observer", default=_NOBODY)
+
+
+@contextmanager
+def observed_by(observer: Observer) -> Iterator[None]:
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    observer, began = _observer.get(), time.perf_counter()
+    observer.started(name)
+    yield
+    observer.finished(name, time.perf_counter() - began)
+
+
+def advance(done: int, total: int) -> None:
+    _observer.get().advanced(done, total)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DialignWarning, stacklevel=3)

@@ -1,0 +1,232 @@
+"""Alignments as text. These are written here because other programs reject details of Biopython's writers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dialign.alignment import UNALIGNED_STYLES, Alignment
+from dialign.errors import InputError, require
+from dialign.io.names import unique_names
+from dialign.sequences import AMINO_ACIDS, as_bytes, owners
+from dialign.text import PathLike
+from dialign.version import VERSION
+
+LINE = 60
+# Clustal's groups of strongly and weakly similar amino acids.
+_STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")
+_WEAK = ("CSA", "ATV", "SAG", "STNK", "STPA", "SGND", "SNDEQK", "NDEQHK", "NEQHRK", "FVLIM", "HFY")
+_EXTENSIONS = {
+    ".aln": "clustal", ".clu": "clustal", ".clw": "clustal", ".clustal": "clustal", ".phy": "phylip",
+    ".phylip": "phylip", ".sto": "stockholm", ".stk": "stockholm", ".sth": "stockholm", ".stockholm": "stockholm",
+    ".nex": "nexus", ".nxs": "nexus", ".nexus": "nexus", ".msf": "msf", ".a2m": "a2m", ".a3m": "a3m", ".ali": "dialign",
+}  # fmt: skip
+
+
+def fasta_lines(headers: Iterable[str], rows: Iterable[str], line: int | None = LINE) -> Iterator[str]:
+    for header, row in zip(headers, rows, strict=True):
+        yield f">{header}"
+        yield from (row[start : start + line] for start in range(0, len(row), line)) if line else [row]
+
+
+def _headers(alignment: Alignment) -> list[str]:
+    return [record.header for record in alignment.records]
+
+
+def _fasta(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    return fasta_lines(_headers(alignment), alignment.rows(unaligned))
+
+
+def _shown_columns(alignment: Alignment, unaligned: str) -> np.ndarray | slice:
+    return alignment._aligned_counts > 0 if unaligned == "drop" else slice(None)
+
+
+def _marks(codes: np.ndarray) -> str:
+    return codes.astype(np.uint8).tobytes().decode()
+
+
+def _conservation_line(alignment: Alignment, unaligned: str) -> str:
+    counts = alignment._letter_counts()[_shown_columns(alignment, unaligned)]
+    marks = np.full(len(counts), ord(" "))
+    for mark, groups in ((".", _WEAK), (":", _STRONG)) if alignment.type == "protein" else ():
+        for group in groups:
+            marks[counts[:, [AMINO_ACIDS.index(letter) for letter in group]].sum(axis=1) == len(alignment)] = ord(mark)
+    marks[counts.max(axis=1) == len(alignment)] = ord("*")
+    return _marks(marks)
+
+
+def _blocks(labels: Sequence[str], rows: Sequence[str], margin: int) -> Iterator[str]:
+    for start in range(0, len(rows[0]), LINE):
+        yield ""
+        yield from (label.ljust(margin) + row[start : start + LINE] for label, row in zip(labels, rows, strict=True))
+
+
+def _clustal(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    names = unique_names(alignment.records, "clustal")
+    yield from (f"CLUSTAL W multiple sequence alignment by DIALIGN ({VERSION})", "")
+    rows = [*alignment.rows(unaligned), _conservation_line(alignment, unaligned)]
+    yield from _blocks([*names, ""], rows, max(16, max(map(len, names)) + 4))
+
+
+def phylip_lines(names: Sequence[str], rows: Sequence[str], margin: int | None = None) -> Iterator[str]:
+    margin = margin or max(10, max(map(len, names)) + 2)
+    yield f" {len(rows)} {len(rows[0])}"
+    yield from (name.ljust(margin) + row for name, row in zip(names, rows, strict=True))
+
+
+def _phylip(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    return phylip_lines(unique_names(alignment.records, "phylip"), alignment.rows(unaligned))
+
+
+def _strict_phylip(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    return phylip_lines(unique_names(alignment.records, "phylip-strict"), alignment.rows(unaligned), 10)
+
+
+def _probability_marks(probabilities: np.ndarray) -> np.ndarray:
+    """HMMER's code: the nearest tenth, and * from 0.95."""
+    return as_bytes("0123456789*")[np.clip(probabilities * 10 + 0.5, 0, 10).astype(int)]
+
+
+def match_columns(alignment: Alignment) -> np.ndarray:
+    """Columns in which at least half of the sequences are aligned."""
+    return 2 * alignment._aligned_counts >= len(alignment)
+
+
+def _stockholm(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    names, shown = unique_names(alignment.records, "stockholm"), _shown_columns(alignment, unaligned)
+    margin, marks = max(max(map(len, names)) + 9, 13), None
+    yield from ("# STOCKHOLM 1.0", f"#=GF AU DIALIGN {VERSION}", "")
+    yield from (f"#=GS {n} DE {r.description}" for n, r in zip(names, alignment.records) if r.description)
+    if alignment._confidence is not None:
+        kept = alignment._aligned | (unaligned != "drop")
+        marks = alignment._matrix(np.where(kept, _probability_marks(alignment._confidence), ord(".")), ord("."))
+    for index, (name, row) in enumerate(zip(names, alignment.rows(unaligned), strict=True)):
+        yield name.ljust(margin) + row
+        if marks is not None:
+            yield f"#=GR {name} PP".ljust(margin) + _marks(marks[index, shown])
+    if (confidence := alignment.column_confidence) is not None:
+        yield "#=GC PP_cons".ljust(margin) + _marks(_probability_marks(confidence[shown]))
+    yield "#=GC RF".ljust(margin) + _marks(np.where(match_columns(alignment)[shown], ord("x"), ord(".")))
+    yield "//"
+
+
+def _nexus(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    names, rows = unique_names(alignment.records, "nexus"), alignment.rows(unaligned)
+    letters = set("".join(record.residues for record in alignment.records).upper())
+    allowed = set(AMINO_ACIDS + "BZX*?" if alignment.type == "protein" else "ACGRYKMSWBDHVN?" + "TU"[alignment.type == "rna"])
+    # NEXUS declares its alphabet. Letters beyond it are kept, and declared as what they are scored as.
+    meanings = {"U": "C", "O": "K", "J": "{IL}"} if alignment.type == "protein" else {"U": "T", "T": "U"}
+    extra = " ".join(f"{letter}={meanings.get(letter, '?')}" for letter in sorted(letters - allowed))
+    yield from ("#NEXUS", "", "begin data;", f"  dimensions ntax={len(rows)} nchar={len(rows[0])};")
+    yield f"  format datatype={alignment.type} missing=? gap=-" + (f' equate="{extra}";' if extra else ";")
+    yield "  matrix"
+    margin = max(map(len, names)) + 2
+    yield from (name.ljust(margin) + row for name, row in zip(names, rows, strict=True))
+    yield from ("  ;", "end;")
+
+
+def _in_tens(row: str) -> str:
+    return " ".join(row[start : start + 10] for start in range(0, len(row), 10))
+
+
+def _msf(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    from Bio.SeqUtils.CheckSum import gcg
+
+    names, rows = unique_names(alignment.records, "msf"), [row.replace("-", ".") for row in alignment.rows(unaligned)]
+    checks, width, margin = list(map(gcg, rows)), len(rows[0]), max(10, *map(len, names))
+    kind, letter = ("AA", "P") if alignment.type == "protein" else ("NA", "N")
+    yield from (f"!!{kind}_MULTIPLE_ALIGNMENT 1.0", "")
+    yield from (f" dialign.msf  MSF: {width}  Type: {letter}  Check: {sum(checks) % 10000} ..", "")
+    for name, check in zip(names, checks, strict=True):
+        yield f" Name: {name:{margin}}  Len: {width}  Check: {check:4}  Weight: 1.00"
+    yield from ("", "//")
+    for start in range(0, width, 50):
+        yield ""
+        yield from (f"{name:{margin}}  {_in_tens(row[start : start + 50])}" for name, row in zip(names, rows))
+
+
+def _with_insert_columns(alignment: Alignment, is_match: np.ndarray, matched: np.ndarray) -> list[str]:
+    """Rows in which the `matched` residues keep their columns, and all others are packed into insert columns."""
+    matches_before = (np.cumsum(is_match) - is_match)[alignment._column_of]
+    slot, index = 2 * matches_before + matched, np.arange(len(matched))
+    run = owners(alignment._family.offsets).astype(np.int64) * (2 * len(is_match) + 1) + slot
+    within = index - np.maximum.accumulate(np.where(np.diff(run, prepend=-1) != 0, index, 0))
+    widths = np.arange(2 * is_match.sum() + 1) % 2
+    np.maximum.at(widths, slot, within + 1)
+    column_of = (np.cumsum(widths) - widths)[slot] + within
+    letters = replace(alignment, _column_of=column_of, _aligned=matched, _width=int(widths.sum()))._letters("lower")
+    inserts = np.repeat(np.arange(len(widths)) % 2 == 0, widths)
+    letters[(letters == ord("-")) & inserts] = ord(".")
+    return [_marks(row) for row in letters]
+
+
+def _a2m(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    is_match = alignment._aligned_counts > 0
+    return fasta_lines(_headers(alignment), _with_insert_columns(alignment, is_match, alignment._aligned))
+
+
+def _a3m(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    query, is_match = alignment._family.span(0), np.zeros(alignment.width, bool)
+    is_match[alignment._column_of[query]] = True
+    partnered = np.zeros(alignment.width, bool)
+    partnered[alignment._column_of[query]] = alignment._aligned[query]
+    matched = alignment._aligned & partnered[alignment._column_of]
+    matched[query] = True
+    rows = (row.replace(".", "") for row in _with_insert_columns(alignment, is_match, matched))
+    return fasta_lines(_headers(alignment), rows, None)
+
+
+def _dialign(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    names, rows = unique_names(alignment.records, "table"), alignment.rows(unaligned)
+    similarity = alignment.conservation[_shown_columns(alignment, unaligned)]
+    smoothed = np.convolve(np.pad(similarity, 2), np.ones(5), "valid") * (similarity > 0)
+    digits = _marks(ord("0") + np.round(9 * smoothed / max(smoothed.max(), 1e-9)))
+    margin, before = max(12, *map(len, names)), [0] * len(rows)
+    yield from (f"DIALIGN {VERSION}", "")
+    for number, (name, record) in enumerate(zip(names, alignment.records, strict=True), 1):
+        yield f"{number:4}) {name:{margin}} {len(record):7}"
+    yield from ("", "Only upper-case letters are aligned. Digits give the local similarity, 9 being the greatest here.")
+    for start in range(0, len(digits), 50):
+        yield ""
+        for index, (name, row) in enumerate(zip(names, rows, strict=True)):
+            piece = row[start : start + 50]
+            yield f"{name:{margin}} {before[index] + 1:6}   {_in_tens(piece)}"
+            before[index] += len(piece) - piece.count("-")
+        yield from ("", " " * (margin + 10) + _in_tens(digits[start : start + 50]))
+
+
+WRITERS: dict[str, Callable[[Alignment, str], Iterator[str]]] = {
+    "fasta": _fasta, "clustal": _clustal, "stockholm": _stockholm, "phylip": _phylip, "phylip-strict": _strict_phylip,
+    "nexus": _nexus, "msf": _msf, "a2m": _a2m, "a3m": _a3m, "dialign": _dialign,
+}  # fmt: skip
+
+
+def extension_of(path: PathLike | None) -> str:
+    return os.path.splitext(os.fspath(path or "").lower().removesuffix(".gz"))[1]
+
+
+def format_of(path: PathLike | None, otherwise: str = "fasta") -> str:
+    extension = extension_of(path)
+    return "fasta" if extension in (".fa", ".afa", ".fasta", ".fas", ".mfa") else _EXTENSIONS.get(extension, otherwise)
+
+
+def check_format(format: str, unaligned: str) -> None:
+    require(format in WRITERS, f"format must be one of {', '.join(WRITERS)}, not {format!r}")
+    require(unaligned in UNALIGNED_STYLES, f"unaligned must be one of {', '.join(UNALIGNED_STYLES)}")
+    require(format not in ("a2m", "a3m") or unaligned == "lower", f"{format} gives case its own meaning; drop --unaligned")
+
+
+def as_text(lines: Iterable[str]) -> str:
+    return "\n".join(lines) + "\n"
+
+
+def format_alignment(alignment: Alignment, format: str, unaligned: str) -> str:
+    check_format(format, unaligned)
+    if unaligned == "drop" and not alignment._aligned.any():
+        raise InputError("nothing is aligned, so dropping the unaligned residues leaves nothing; use another style")
+    if unaligned == "spread":
+        alignment, unaligned = alignment._spread(), "lower"
+    return as_text(WRITERS[format](alignment, unaligned))

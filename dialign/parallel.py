@@ -1,0 +1,50 @@
+"""The thread pool. Results come back in task order, so the output does not depend on the number of threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from dialign.errors import require
+from dialign.events import advance
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def thread_count(requested: int | None) -> int:
+    """`requested`, or the CPUs that this process may use, given its affinity and its container's quota."""
+    if requested is not None:
+        require(requested >= 1, f"threads must be at least 1, not {requested}")
+        return requested
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return count
+    return max(1, min(count, -(-quota // period)))
+
+
+def map_in_threads(function: Callable[[Task], Result], tasks: Sequence[Task], threads: int) -> list[Result]:
+    """Even one thread is a worker, so that the caller can take Ctrl-C while a kernel runs."""
+    results: list[Result] = []
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for result in pool.map(function, tasks):
+            results.append(result)
+            advance(len(results), len(tasks))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return results
+
+
+def split_by_cost(costs: np.ndarray, cost_per_task: float) -> list[slice]:
+    """Cut a list of items into consecutive tasks of about `cost_per_task`, so that kernel calls stay short."""
+    task_of_item = (np.cumsum(costs, dtype=np.float64) - costs) // cost_per_task
+    edges = [*np.flatnonzero(np.diff(task_of_item, prepend=-1)).tolist(), len(costs)]
+    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]

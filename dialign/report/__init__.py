@@ -1,0 +1,1 @@
+"""Alignments and analyses as text, pictures and pages."""

@@ -1,0 +1,1 @@
+"""Many sequences, long sequences and memory limits."""

@@ -1,0 +1,131 @@
+"""Joining groups to a base: each is one sequence of columns, with diagonals from a sample of its members."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.diagonals import Diagonals, Pairs, cells_of, single_cells
+from dialign.engine.refine import heaviest_matching
+from dialign.events import stage
+from dialign.parallel import map_in_threads
+from dialign.pipeline import REFINEMENT_POWER, SURVEYED_PAIRS
+from dialign.scale.limits import check_window, is_long
+from dialign.scale.seeds import Seeds
+from dialign.scale.sketch import representatives, similarity_to, sketch_of
+from dialign.sequences import Family, owners
+from dialign.settings import Settings
+
+# A new sequence is compared with this many of its nearest in the base, and with this many that stand for the rest.
+NEAREST, SPREAD = 6, 6
+_MEMBERS_OF_BASE = 300
+_MEMBERS_OF_GROUP = 12
+_RESIDUES_PER_BATCH = 200_000
+
+
+class Group(NamedTuple):
+    """Sequences that are aligned already."""
+
+    family: Family
+    column_of: np.ndarray
+    width: int
+
+    @classmethod
+    def alone(cls, family: Family) -> Group:
+        return cls(family, np.arange(family.offsets[-1]), int(family.offsets[-1]))
+
+    def sampled(self, count: int, seed: int) -> Group:
+        if len(self.family) <= count:
+            return self
+        chosen = representatives(self.family, count, seed)
+        column_of = np.concatenate([self.column_of[self.family.span(sequence)] for sequence in chosen])
+        return Group(self.family.subset(chosen), column_of, self.width)
+
+
+class Placement(NamedTuple):
+    """For each column of a group: the base's column that it joins, or -1; and how surely, if the back end can say."""
+
+    column: np.ndarray
+    confidence: np.ndarray
+
+
+class _Batch:
+    """Some groups and the base, as one family for the back end. The base's sequences come first."""
+
+    def __init__(self, base: Group, spread: np.ndarray, groups: list[Group], settings: Settings) -> None:
+        parts = [base, *groups]
+        self.family = Family(tuple(record for part in parts for record in part.family.records), base.family.type)
+        self.column_of, self.owner = np.concatenate([part.column_of for part in parts]), owners(self.family.offsets)
+        self.base, self.groups, self.starts = base, groups, np.cumsum([len(part.family) for part in parts])
+        self.finder = settings.backend._prepare(self.family, settings.translation)
+        sketch, lengths = sketch_of(self.family), self.family.lengths
+        similarity = np.array([similarity_to(sketch, member) for member in range(len(base.family))]).T
+        self.partners = [
+            list(dict.fromkeys([*np.argsort(-row, kind="stable")[:NEAREST].tolist(), *spread.tolist()]))[: NEAREST + SPREAD]
+            for row in similarity
+        ]
+        any_long = is_long(lengths, lengths[: len(base.family)].argmax(), np.arange(len(base.family), len(lengths))).any()
+        self.seeds = Seeds(self.family, settings.translation) if any_long else None
+        surveyed = np.linspace(len(base.family), len(lengths) - 1, SURVEYED_PAIRS).astype(int).tolist()
+        chosen = {(new, self.partners[new][turn % len(self.partners[new])]) for turn, new in enumerate(surveyed)}
+        self.finder.survey([self.pairs([pair]) for pair in sorted(chosen)], settings.threads)
+
+    def pairs(self, chosen: list[tuple[int, int]]) -> Pairs:
+        first, second = np.array(chosen).T
+        pairs = Pairs.whole(self.family.lengths, first, second)
+        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)):
+            assert self.seeds is not None
+            window, alone = pairs.window(pair), slice(pair, pair + 1)
+            window.lower[:], window.upper[:] = self.seeds.window(first[pair], second[pair])
+            check_window(self.family, Pairs(first[alone], second[alone], pairs.rows, *window))
+        return pairs
+
+    def place(self, index: int) -> Placement:
+        members, width = range(self.starts[index], self.starts[index + 1]), self.groups[index].width
+        pairs = self.pairs([(new, partner) for new in members for partner in self.partners[new]])
+        cells = cells_of(self.finder.find(pairs))
+        between = single_cells(self.column_of[cells.first], self.column_of[cells.second], cells.weight)
+        column = heaviest_matching(between._replace(weight=between.weight**REFINEMENT_POWER), width, self.base.width)
+        if self.finder.scoring is not None:
+            return Placement(column, (column >= 0).astype(np.float32))
+        return Placement(column, self.confidence(members, pairs, cells, between, column))
+
+    def confidence(self, members: range, pairs: Pairs, cells: Diagonals, between: Diagonals, column: np.ndarray) -> np.ndarray:
+        """The mean probability of the compared pairs of residues in a column, if the group is related at all."""
+        agreed, compared = column[between.first] == between.second, np.zeros(len(column))
+        for new in members:
+            held = np.concatenate([self.column_of[self.family.span(partner)] for partner in self.partners[new]])
+            own = self.column_of[self.family.span(new)]
+            compared[own] += np.bincount(held, minlength=self.base.width)[column[own]]
+        sums = np.bincount(between.first[agreed], between.weight[agreed], len(column))
+        keys = self.owner[cells.first].astype(np.int64) * len(self.base.family) + self.owner[cells.second]
+        mass = np.bincount(keys - members[0] * len(self.base.family), cells.weight**2, 1)
+        new, partner = divmod(int(mass.argmax()), len(self.base.family))
+        related = self.finder.relatedness(self.pairs([(members[0] + new, partner)]))[0]
+        return np.minimum(related * sums / np.maximum(compared, 1), 1).astype(np.float32)
+
+
+def place(base: Group, groups: list[Group], settings: Settings) -> list[Placement]:
+    """Each group is placed by itself, so the result for one does not depend on the columns of another."""
+    base = base.sampled(_MEMBERS_OF_BASE, settings.seed)
+    groups = [group.sampled(_MEMBERS_OF_GROUP, settings.seed) for group in groups]
+    spread, placements = representatives(base.family, NEAREST + SPREAD, settings.seed), []
+    batch_of = np.cumsum([len(group.column_of) for group in groups]) // _RESIDUES_PER_BATCH
+    for number, chosen in enumerate(batches := np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1), 1):
+        with stage("placement" if len(batches) == 1 else f"placement {number}/{len(batches)}"):
+            batch = _Batch(base, spread, [groups[index] for index in chosen], settings)
+            placements += map_in_threads(batch.place, range(len(chosen)), settings.threads)
+    return placements
+
+
+def slots_of(column: np.ndarray, offsets: np.ndarray, width: int) -> np.ndarray:
+    """For placed sequences end to end: before which column of the base each unplaced residue goes.
+
+    That is right after its last placed neighbour; a leading one goes right before its first.
+    """
+    owner, index, placed = owners(offsets), np.arange(len(column)), column >= 0
+    left = np.maximum.accumulate(np.where(placed, index, -1))
+    right = np.minimum.accumulate(np.where(placed, index, len(column))[::-1])[::-1]
+    leading = np.where(right < offsets[owner + 1], column[np.minimum(right, len(column) - 1)], width)
+    return np.where(left >= offsets[owner], column[left] + 1, leading)

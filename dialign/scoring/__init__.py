@@ -1,0 +1,1 @@
+"""Matrices, genetic codes, diagonal statistics and fitted parameters."""

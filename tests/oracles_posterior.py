@@ -1,0 +1,96 @@
+"""The pair model in float64 log space, one cell at a time, and by listing every path."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from dialign.backends.posterior import topology as t
+from dialign.backends.posterior.passes import LEAST_MATCH_BITS, MOST_MATCH_BITS
+
+STEPS = {t.Move.DIAGONAL: (1, 1), t.Move.DOWN: (1, 0), t.Move.ACROSS: (0, 1)}
+
+
+class PlainModel:
+    """Log odds of every state and edge at every cell of the first two sequences of a layout."""
+
+    def __init__(self, topology, odds, layout, window, columns):
+        self.topology, self.shape = topology, (len(window.lower) + 1, columns + 1)
+        rows, across = (layout.tracks[:, :, at : at + n].astype(float) for at, n in zip(layout.origins, self.shape))
+        allowed = np.zeros(self.shape, bool)
+        for row, (lower, upper) in enumerate(zip(*window), 1):
+            allowed[row, lower + 1 : upper + 1] = True
+        weights = dict(zip(topology.weights, odds.weights.astype(float))) | {None: 1.0}
+        weights[t.RESUME] /= allowed.sum() + 1
+
+        def factor(which):
+            down = rows[0, which.row_track] if which and which.row_track else np.ones(self.shape[0])
+            return np.outer(down, across[0, which.column_track] if which and which.column_track else np.ones(columns + 1))
+
+        def match(level):
+            x, y = (tracks[np.searchsorted(odds.group_ends, level, "right")] for tracks in (rows, across))
+            score = x[t.FIRST_FEATURE :].T @ y[t.FIRST_FEATURE :] + np.add.outer(x[t.BIAS], y[t.BIAS])
+            same = np.equal.outer(x[t.LETTER], y[t.LETTER]) * np.add.outer(x[t.IDENTITY], y[t.IDENTITY])
+            gain, offset, identity = odds.levels[level]
+            return allowed * 2 ** np.clip(gain * score + offset + identity * same, LEAST_MATCH_BITS, MOST_MATCH_BITS)
+
+        factors = [None, *topology.factors]
+        with np.errstate(divide="ignore"):
+            self.emit = np.log([factor(s.factor) if s.emission is None else match(s.emission) for s in topology.states])
+            self.factors = np.log([factor(which) for which in factors])
+            self.start, self.end = np.log(odds.start.astype(float)), np.log(odds.end.astype(float))
+        index = topology.index
+        self.edges = np.array([(index[e.source], index[e.target], factors.index(e.factor)) for e in topology.edges])
+        self.weights = np.log([weights[edge.weight] for edge in topology.edges])
+        self.steps = np.array([STEPS[state.move] for state in topology.states])
+
+    def by_recurrence(self):
+        """(log of the total, [row, column] probability of a match)."""
+        forward, backward = _passes(self.emit, self.factors, self.edges, self.weights, self.steps, self.start, self.end)
+        total = np.logaddexp.reduce(forward[:, -1, -1] + self.end)
+        matches = list(self.topology.emitting)
+        return total, np.exp(forward[matches] + backward[matches] - total).sum(axis=0)[1:, 1:]
+
+    def by_enumeration(self):
+        mass, totals = np.zeros(self.shape), []
+
+        def enter(state, row, column, odds, matched):
+            row, column = row + self.steps[state][0], column + self.steps[state][1]
+            if row >= self.shape[0] or column >= self.shape[1] or odds == -math.inf:
+                return
+            odds += self.emit[state, row, column]
+            if state in self.topology.emitting:
+                matched = [*matched, (row, column)]
+            if (row + 1, column + 1) == self.shape:
+                totals.append(math.exp(odds + self.end[state]))
+                for cell in matched:
+                    mass[cell] += totals[-1]
+            for (source, target, factor), weight in zip(self.edges, self.weights):
+                if source == state:
+                    enter(target, row, column, odds + weight + self.factors[factor, row, column], matched)
+
+        for state, odds in enumerate(self.start):
+            enter(state, 0, 0, odds, [])
+        return math.log(sum(totals)), mass[1:, 1:] / sum(totals)
+
+
+@njit
+def _passes(emit, factors, edges, weights, steps, start, end):
+    states, rows, columns = emit.shape
+    forward, backward = np.full(emit.shape, -np.inf), np.full(emit.shape, -np.inf)
+    for state in range(states):
+        forward[state, steps[state, 0], steps[state, 1]] = start[state] + emit[state, steps[state, 0], steps[state, 1]]
+        backward[state, -1, -1] = end[state]
+    for cell in range(rows * columns):
+        for is_forward in (True, False):
+            i, j = divmod(cell if is_forward else rows * columns - 1 - cell, columns)
+            for edge in range(len(edges)):
+                source, target, factor = edges[edge]
+                k, m = i + steps[target, 0], j + steps[target, 1]
+                if k < rows and m < columns:
+                    odds = weights[edge] + factors[factor, i, j] + emit[target, k, m]
+                    if is_forward:
+                        forward[target, k, m] = np.logaddexp(forward[target, k, m], forward[source, i, j] + odds)
+                    else:
+                        backward[source, i, j] = np.logaddexp(backward[source, i, j], backward[target, k, m] + odds)
+    return forward, backward
