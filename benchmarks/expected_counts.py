@@ -10,6 +10,7 @@ import numpy as np
 from dialign.backends.posterior.passes import (
     GAIN,
     IDENTITY_GAIN,
+    MOST_MATCH_BITS,
     OFFSET,
     Strip,
     backward_tile,
@@ -90,10 +91,12 @@ def _add_cell(tracks: np.ndarray, levels: np.ndarray, used: np.ndarray, x: int, 
     same = tracks[LETTER, x] == tracks[LETTER, y]
     by_score = by_identity = 0.0
     for level in range(LEVELS):
-        share = used[level] * math.log(2)
+        identity = same * (tracks[IDENTITY, x] + tracks[IDENTITY, y])
+        bits = levels[level, GAIN] * score + levels[level, OFFSET] + levels[level, IDENTITY_GAIN] * identity
+        share = used[level] * math.log(2) * (bits < MOST_MATCH_BITS)
         gradient.levels[level, GAIN] += share * score
         gradient.levels[level, OFFSET] += share
-        gradient.levels[level, IDENTITY_GAIN] += share * same * (tracks[IDENTITY, x] + tracks[IDENTITY, y])
+        gradient.levels[level, IDENTITY_GAIN] += share * identity
         by_score += share * levels[level, GAIN]
         by_identity += share * levels[level, IDENTITY_GAIN] * same
     for here, there in ((x, y), (y, x)):

@@ -42,7 +42,9 @@ def first_weight(name: str, islands: bool) -> float:
     if words[-1].isdigit():
         return {"open": 0.03 / (1 + int(words[1])), "extend": 0.65, "close": 0.35, "end": 0.3}[words[0]]
     guesses = {"long open": 0.002, "long extend": 0.98, "long close": 0.05, "overhang": 0.1}
-    return (guesses | {"block open": 0.02 if islands else 0.002, "resume": 1.0, "unrelated end": 0.5 if islands else 0.02})[name]
+    return (
+        guesses | {"block open": 0.02 if islands else 0.002, "resume": 1.0, "unrelated end": 0.5 if islands else 0.02}
+    )[name]
 
 
 def first_values(type: str, units: int, random: np.random.Generator) -> Values:
@@ -121,15 +123,25 @@ class Fitter:
         prior, options = getattr(model, name), self.options
         passes = [NetworkPass(model.network, codes, options.dropout, self.random) for codes in example.codes]
         layout = lay_out([one.tracks[None] for one in passes], prior.overhang)
-        odds, bonus, columns = odds_of(CountingMachine, prior.weights, [prior.levels]), options.bonus, len(example.codes[1])
+        odds, bonus, columns = (
+            odds_of(CountingMachine, prior.weights, [prior.levels]),
+            options.bonus,
+            len(example.codes[1]),
+        )
+        strict = self.random.random() < options.strict
+        bonus, margin = (2.0, 0.0) if strict else (bonus, options.margin)
         free, favoured = (
-            self.counter.count(odds, layout, columns, Favours.of(example.partner, math.exp(gain), np.exp(-fine * example.alone)))
-            for gain, fine in ((-options.margin, 0), (bonus, 0.5))
+            self.counter.count(
+                odds, layout, columns, Favours.of(example.partner, math.exp(gain), np.exp(-fine * example.alone))
+            )
+            for gain, fine in ((-margin, 0), (bonus, 0.5))
         )
         scored = int((example.partner >= 0).sum())
         share = 1 / (options.island_scale if name == "islands" else max(scored, 30))
         by_track = (free[2].tracks - favoured[2].tracks) * share
-        if not (np.isfinite(by_track).all() and np.isfinite(free[1] - favoured[1]).all()):
+        if not np.isfinite(
+            by_track.sum() + (free[1] - favoured[1]).sum() + (free[2].levels - favoured[2].levels).sum()
+        ):
             return math.nan
         gradient[f"{name} weights"] += (free[1] - favoured[1]) * share
         gradient[f"{name} levels"] += (free[2].levels - favoured[2].levels) * share
@@ -161,6 +173,9 @@ class Fitter:
             if step % max(options.steps // 8, 1) == 0:
                 print(step, *(f"{name} {np.nanmean(seen):.4f}" for name, seen in losses.items()), file=sys.stderr)
                 losses = {name: [] for name in PRIORS}
+        # The loss rewards overconfidence, which throws away the alternatives that third sequences could support.
+        for name in ("weights", "levels", "overhang"):
+            values[f"whole {name}"] *= options.temper
         return as_model(values)
 
 
@@ -182,14 +197,18 @@ def main() -> None:
     parser.add_argument("--islands", nargs="+", default=[])
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--hold-out", default="1/1", metavar="K/N")
-    settings = {"steps": 4000, "batch": 8, "units": 64, "rate": 0.004, "decay": 0.1, "dropout": 0.1, "bonus": 2.0}
-    for name, default in (settings | {"seed": 1, "margin": 0.0, "island-batch": 3, "island-scale": 60.0}).items():
+    settings = {"steps": 4000, "batch": 8, "units": 64, "rate": 0.004, "decay": 0.1, "dropout": 0.1, "bonus": 0.7}
+    for name, default in (
+        settings | {"seed": 1, "margin": 0.3, "strict": 0.0, "temper": 0.87, "island-batch": 3, "island-scale": 60.0}
+    ).items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     options = parser.parse_args()
     folders = {name: read_folders(getattr(options, name), options) for name in PRIORS}
     provenance = {name: value for name, value in vars(options).items() if name != "output"}
     for name, (references, _) in folders.items():
-        provenance[name] = {Path(path).name: len(found) for path, found in zip(provenance[name], references, strict=True)}
+        provenance[name] = {
+            Path(path).name: len(found) for path, found in zip(provenance[name], references, strict=True)
+        }
     provenance["made_by"] = "benchmarks/fit_posterior.py; folders are given as name:share, with their number of cases"
     examples = Examples(folders["whole"], folders["islands"], np.random.default_rng(options.seed))
     options.output.write_text(Fitter(options).fit(examples).to_json(provenance))

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from references import Reference
 
-from dialign.scoring.genetic_codes import complement
-
 MOST_CELLS, LONGEST = 1_300_000, 2000
 # Larger pairs are drawn less often, so that they do not take all the time.
 USUAL_CELLS = 120_000
@@ -56,10 +54,6 @@ class Examples:
         partner = np.full(len(first), -1)
         rows, columns = reference.partners(*chosen)
         partner[rows] = columns
-        if reference.family.type != "protein" and self.random.random() < 0.5:
-            # The other strand is as good an example, and there are few.
-            first, second = complement(first)[::-1], complement(second)[::-1]
-            partner = np.where(partner < 0, -1, len(second) - 1 - partner)[::-1].copy()
         return Example((first, second), partner, np.zeros(len(first), bool))
 
     def _block(self) -> Example:
@@ -85,7 +79,9 @@ class Examples:
         pieces = []
         for part in [*parts, None]:
             first, second = self._filler(longest_filler), self._filler(longest_filler)
-            pieces += [Example((first, second), np.full(len(first), -1), np.ones(len(first), bool))] + [part] * bool(part)
+            pieces += [Example((first, second), np.full(len(first), -1), np.ones(len(first), bool))] + [part] * bool(
+                part
+            )
         firsts, seconds = zip(*(piece.codes for piece in pieces), strict=True)
         lefts = np.cumsum([0, *map(len, seconds)])
         partner = np.concatenate([np.where(p.partner < 0, -1, p.partner + left) for p, left in zip(pieces, lefts)])

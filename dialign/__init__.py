@@ -1,0 +1,122 @@
+"""Multiple sequence alignment from weighted diagonals.
+
+    import dialign
+    alignment = dialign.align("family.fa")
+    alignment.write("family.sto")
+
+The names in `__all__` are the public interface. Modules, and names with an underscore, may change in any release.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dialign.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from dialign.alignment import Alignment
+    from dialign.analysis.accuracy import Accuracy
+    from dialign.analysis.comparison import Comparison
+    from dialign.analysis.searching import Hit
+    from dialign.analysis.significance import Significance
+    from dialign.analysis.tessellation import Tessellation
+    from dialign.anchors import Anchor
+    from dialign.api.aligning import add, align, align_pair, find_frames
+    from dialign.api.analysing import compare, parametric, score, search, significance
+    from dialign.api.batches import Outcome, batch
+    from dialign.api.compiling import compile_kernels
+    from dialign.api.viewing import render
+    from dialign.backends.base import Backend
+    from dialign.backends.dialign import Dialign
+    from dialign.backends.posterior.backend import Posterior
+    from dialign.backends.scored.aligners import Affine, DontCare, Gap4
+    from dialign.backends.scored.sets import ParameterSet
+    from dialign.coding.frames import Frames
+    from dialign.diagonals import Diagonals, Window
+    from dialign.errors import DialignError, DialignWarning, InputError, LimitError, OptionError
+    from dialign.io.reading import read_alignment
+    from dialign.pairwise import PairAlignment
+    from dialign.scale.adding import Addition
+    from dialign.sequences import Record
+
+# Each name is imported on first use, so that `dialign --help` and a failed read never wait for numba.
+_HOMES = {
+    "alignment": "Alignment",
+    "analysis.accuracy": "Accuracy",
+    "analysis.comparison": "Comparison",
+    "analysis.searching": "Hit",
+    "analysis.significance": "Significance",
+    "analysis.tessellation": "Tessellation",
+    "anchors": "Anchor",
+    "api.aligning": "add align align_pair find_frames",
+    "api.analysing": "compare parametric score search significance",
+    "api.batches": "Outcome batch",
+    "api.compiling": "compile_kernels",
+    "api.viewing": "render",
+    "backends.base": "Backend",
+    "backends.dialign": "Dialign",
+    "backends.posterior.backend": "Posterior",
+    "backends.scored.aligners": "Affine DontCare Gap4",
+    "backends.scored.sets": "ParameterSet",
+    "coding.frames": "Frames",
+    "diagonals": "Diagonals Window",
+    "errors": "DialignError DialignWarning InputError LimitError OptionError",
+    "io.reading": "read_alignment",
+    "pairwise": "PairAlignment",
+    "scale.adding": "Addition",
+    "sequences": "Record",
+}
+__all__ = [
+    "Accuracy",
+    "Addition",
+    "Affine",
+    "Alignment",
+    "Anchor",
+    "Backend",
+    "Comparison",
+    "Diagonals",
+    "Dialign",
+    "DialignError",
+    "DialignWarning",
+    "DontCare",
+    "Frames",
+    "Gap4",
+    "Hit",
+    "InputError",
+    "LimitError",
+    "OptionError",
+    "Outcome",
+    "PairAlignment",
+    "ParameterSet",
+    "Posterior",
+    "Record",
+    "Significance",
+    "Tessellation",
+    "Window",
+    "__version__",
+    "add",
+    "align",
+    "align_pair",
+    "batch",
+    "compare",
+    "compile_kernels",
+    "find_frames",
+    "parametric",
+    "read_alignment",
+    "render",
+    "score",
+    "search",
+    "significance",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"dialign.{module}"), name)
+    raise AttributeError(f"module 'dialign' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -55,6 +55,17 @@ def single_cells(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> D
     return _typed(first, second, np.ones(len(first), np.int32), weight)
 
 
+def summed_cells(parts: Sequence[Diagonals], offsets: np.ndarray) -> Diagonals:
+    """Each cell once, with the sum of its weights, in the order of the pairs of sequences."""
+    if len(parts) == 1:
+        return parts[0]
+    cells = join_diagonals(parts)
+    keys, inverse = np.unique(cells.first.astype(np.int64) * offsets[-1] + cells.second, return_inverse=True)
+    first, second = np.divmod(keys, offsets[-1])
+    order = np.lexsort((np.searchsorted(offsets, second, "right"), np.searchsorted(offsets, first, "right")))
+    return single_cells(first, second, np.bincount(inverse, cells.weight)).take(order)
+
+
 def cells_of(diagonals: Diagonals) -> Diagonals:
     """Each diagonal cut into single cells that share its weight equally."""
     if diagonals.size == 0 or diagonals.length.max() == 1:

@@ -33,6 +33,8 @@ class Observer:
 
 _NOBODY = Observer()
 _observer: ContextVar[Observer] = ContextVar("observer", default=_NOBODY)
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+log.addFilter(lambda _: _collector.get() is None)
 
 
 @contextmanager
@@ -56,5 +58,20 @@ def advance(done: int, total: int) -> None:
     _observer.get().advanced(done, total)
 
 
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather this context's warnings in a list, and drop its notes and progress. Other threads are not affected."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        with observed_by(_NOBODY):
+            yield messages
+    finally:
+        _collector.reset(token)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, DialignWarning, stacklevel=3)
+    if (messages := _collector.get()) is None:
+        warnings.warn(message, DialignWarning, stacklevel=3)
+    else:
+        messages.append(message)

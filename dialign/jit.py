@@ -57,6 +57,15 @@ def _cache_folders() -> Iterator[Path]:
             yield folder
 
 
+def writable_cache() -> Path | None:
+    for folder in _cache_folders():
+        with contextlib.suppress(OSError):
+            (folder / VERSION).mkdir(parents=True, exist_ok=True)
+            if os.access(folder / VERSION, os.W_OK):
+                return folder
+    return None
+
+
 @functools.cache
 def _source_digest(path: Path) -> bytes:
     """A hash of a file and of all that it imports from the package, whose code and constants a kernel may hold."""
@@ -69,7 +78,7 @@ def _source_digest(path: Path) -> bytes:
 
 @functools.cache
 def _announce_compiling() -> None:
-    log.info("compiling kernels for this machine; later runs start at once")
+    log.getChild("jit").info("compiling kernels for this machine; later runs start at once")
 
 
 class _KernelCache(caching.NullCache):
@@ -98,15 +107,12 @@ class _KernelCache(caching.NullCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        payload = serialize.dumps(compiled._reduce())
-        for folder in _cache_folders():
-            path = folder / self._file_name(signature, compiled.codegen)
+        if folder := writable_cache():
+            payload, path = serialize.dumps(compiled._reduce()), folder / self._file_name(signature, compiled.codegen)
             draft = path.with_suffix(f".{os.urandom(6).hex()}")
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(path)
-                return
-            except OSError:
-                with contextlib.suppress(OSError):
-                    draft.unlink()
+            with contextlib.suppress(OSError):  # a full disk costs only the time to compile again
+                try:
+                    draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                    draft.replace(path)
+                finally:
+                    draft.unlink(missing_ok=True)

@@ -26,13 +26,17 @@ from dialign.settings import Settings
 from dialign.tree import Tree, average_linkage
 
 CELLS_PER_TASK = 8e6
-SURVEYED_PAIRS = 16
 # Weaker cells are left to refinement, which weighs them together instead of one at a time.
 LEAST_GREEDY_SUPPORT = 0.2
 # Refinement sums weights to this power: many weak cells that agree should count against one strong one.
 REFINEMENT_POWER = 0.7
 REFINEMENT_PASSES = 2
 _ANCHOR_WEIGHT = 1e7
+
+
+def surveyed_pairs(family: Family) -> int:
+    """How many pairs the back end sees before it starts: fewer of long ones, which each say more."""
+    return int(np.clip(5e6 / family.lengths.mean() ** 2, 2, 16))
 
 
 class Columns(NamedTuple):
@@ -88,11 +92,14 @@ class Run:
         threads = self.settings.threads
         with stage("pairs"):
             if survey:
-                sample = np.unique(np.linspace(0, len(first) - 1, SURVEYED_PAIRS).astype(int))
+                count = surveyed_pairs(self.family)
+                sample = np.unique(((np.arange(count) + 0.5) * len(first) / count).astype(int))
                 parts = (sample[part] for part in self.tasks(first[sample], second[sample]))
                 self.finder.survey([self.windows(first[part], second[part]) for part in parts], threads)
             tasks = self.tasks(first, second)
-            return join_diagonals(map_in_threads(lambda t: self.finder.find(self.windows(first[t], second[t])), tasks, threads))
+            return join_diagonals(
+                map_in_threads(lambda t: self.finder.find(self.windows(first[t], second[t])), tasks, threads)
+            )
 
     def pairs_of(self, found: Diagonals) -> tuple[np.ndarray, np.ndarray]:
         """The pairs that gave diagonals. One that gave none will give none in a narrower window."""
@@ -122,17 +129,23 @@ class Run:
         if not anchors:
             return empty_diagonals(0)
         diagonals = anchor_diagonals(anchors, self.family)
-        fits = insert_greedily(self.bounds, diagonals, np.argsort([-a.score for a in anchors], kind="stable")) != REJECTED
+        fits = (
+            insert_greedily(self.bounds, diagonals, np.argsort([-a.score for a in anchors], kind="stable")) != REJECTED
+        )
         for index in np.flatnonzero(~fits):
             warn(f"anchor '{anchors[index]}' conflicts with anchors that rank higher and was left out")
         if self.settings.keep_diagonals:
             self.remember(diagonals, diagonals, 0)
         return diagonals.take(fits)
 
-    def refine(self, rank: np.ndarray, weighted: Diagonals, anchored: Diagonals, tree: Tree, shares: np.ndarray) -> np.ndarray:
+    def refine(
+        self, rank: np.ndarray, weighted: Diagonals, anchored: Diagonals, tree: Tree, shares: np.ndarray
+    ) -> np.ndarray:
         with stage("refinement"):
             cells, share_at = cells_of(weighted), shares.astype(np.float32)[self.bounds.owner]
-            cells = cells._replace(weight=cells.weight**REFINEMENT_POWER * share_at[cells.first] * share_at[cells.second])
+            cells = cells._replace(
+                weight=cells.weight**REFINEMENT_POWER * share_at[cells.first] * share_at[cells.second]
+            )
             if anchored.size:
                 fixed = cells_of(anchored)
                 cells = join_diagonals([cells, fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT))])
@@ -145,7 +158,9 @@ class Run:
             with stage("seeds"):
                 seeds, offsets = Seeds(self.family, self.settings.translation), self.family.offsets
                 pairs = list(zip(first[long], second[long], strict=True))
-                pins = map_in_threads(lambda pair: seeds.pins(*pair).shifted(*offsets[[*pair]]), pairs, self.settings.threads)
+                pins = map_in_threads(
+                    lambda pair: seeds.pins(*pair).shifted(*offsets[[*pair]]), pairs, self.settings.threads
+                )
                 insert_greedily(self.bounds, join_diagonals(pins))
             for a, b in pairs:
                 check_window(self.family, self.windows(np.array([a]), np.array([b])))

@@ -26,6 +26,7 @@ class Settings:
     refine: bool | None = None
     min_confidence: float | None = None
     keep_diagonals: bool = False
+    keep_copies: bool = False  # align exact duplicates like any other sequences
     strategy: str = "auto"
     seed: int = 0
     threads: int = 1
@@ -33,8 +34,14 @@ class Settings:
 
     def __post_init__(self) -> None:
         require(self.strategy in STRATEGIES, f"strategy must be one of {', '.join(STRATEGIES)}, not {self.strategy!r}")
+        require(
+            self.translation is None or self.backend._translates,
+            f"the {self.backend.name} back end cannot translate; use posterior or dialign",
+        )
         if self.min_confidence is not None:
-            require(0 <= self.min_confidence <= 1, f"the minimum confidence must be from 0 to 1, not {self.min_confidence}")
+            require(
+                0 <= self.min_confidence <= 1, f"the minimum confidence must be from 0 to 1, not {self.min_confidence}"
+            )
             require(self.gives_confidence, f"the {self.backend.name} back end gives no confidence to set a minimum for")
 
     @property

@@ -117,6 +117,23 @@ def splat(_: Any, scalar: Any) -> Any:
 
 
 @_operation
+def registers(_: Any, like: Any, value: Any) -> Any:
+    """As many variables as the tuple `like` has entries, all set to `value`, and indexed like an array.
+
+    In a loop over the tuple's length, which the compiler unrolls, they stay in the CPU's registers.
+    """
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = cgutils.alloca_once(builder, arguments[1].type, size=len(like))
+        for index in range(len(like)):
+            builder.store(arguments[1], cgutils.gep(builder, first, index))
+        return first
+
+    kind = types.unliteral(value)
+    return types.CPointer(kind)(like, kind), emit
+
+
+@_operation
 def reverse(_: Any, vector: Any) -> Any:
     picks = list(range(vector.count))[::-1]
     return vector(vector), lambda _context, builder, _signature, values: emit_shuffle(builder, *values * 2, picks)

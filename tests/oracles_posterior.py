@@ -25,7 +25,9 @@ class PlainModel:
 
         def factor(which):
             down = rows[0, which.row_track] if which and which.row_track else np.ones(self.shape[0])
-            return np.outer(down, across[0, which.column_track] if which and which.column_track else np.ones(columns + 1))
+            return np.outer(
+                down, across[0, which.column_track] if which and which.column_track else np.ones(columns + 1)
+            )
 
         def match(level):
             x, y = (tracks[np.searchsorted(odds.group_ends, level, "right")] for tracks in (rows, across))
@@ -48,7 +50,7 @@ class PlainModel:
         """(log of the total, [row, column] probability of a match)."""
         forward, backward = _passes(self.emit, self.factors, self.edges, self.weights, self.steps, self.start, self.end)
         total = np.logaddexp.reduce(forward[:, -1, -1] + self.end)
-        matches = list(self.topology.emitting)
+        matches = list(self.topology.matches)
         return total, np.exp(forward[matches] + backward[matches] - total).sum(axis=0)[1:, 1:]
 
     def by_enumeration(self):
@@ -59,7 +61,7 @@ class PlainModel:
             if row >= self.shape[0] or column >= self.shape[1] or odds == -math.inf:
                 return
             odds += self.emit[state, row, column]
-            if state in self.topology.emitting:
+            if state in self.topology.matches:
                 matched = [*matched, (row, column)]
             if (row + 1, column + 1) == self.shape:
                 totals.append(math.exp(odds + self.end[state]))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dialign.diagonals import Diagonals, Pairs, Window, join_diagonals
-from dialign.errors import OptionError, require
+from dialign.errors import OptionError
 from dialign.sequences import Family
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class Backend:
 
     #: Whether the alignment is refined unless the caller says otherwise.
     refines: bool = True
+    _translates: bool = False
 
     @property
     def name(self) -> str:
@@ -52,7 +53,6 @@ class Backend:
         raise NotImplementedError(f"{type(self).__name__} must define diagonals(first, second, window)")
 
     def _prepare(self, family: Family, translation: Translation | None) -> Finder:
-        require(translation is None, f"the {self.name} back end cannot translate; use posterior or dialign")
         return _OnePairAtATime(self, family)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from dialign.diagonals import Diagonals, Pairs, empty_diagonals
 from dialign.jit import helper, kernel
-from dialign.scoring.statistics import SegmentScores, surprise_of, weight_of
+from dialign.scoring.statistics import SegmentScores, log_places, surprise_of, weight_of
 from dialign.simd import SHORT_LANES, aligned_empty, load, look_up, lowest_bit, mask_bits, maximum, splat, store
 
 _EMPTY_CHAIN = 0
@@ -46,18 +46,17 @@ class Block(NamedTuple):
     first: int  # family position of the first row
     second: int  # family position of column 0
     log_cells: float
-    threshold: float
 
 
 @helper
-def _set_needed(scoring: SegmentScores, block: Block, needed: np.ndarray) -> None:
-    least = block.threshold
-    if scoring.corrected and least < 30:
-        least = -math.log(-math.expm1(math.log(-math.expm1(-least)) / math.exp(block.log_cells)))
-    elif scoring.corrected:
-        least += block.log_cells
-    for channel in range(len(needed)):
-        for units in range(1, min(needed.shape[1], len(block.lower) + 1)):
+def _set_needed(scoring: SegmentScores, log_cells: float, threshold: float, needed: np.ndarray) -> None:
+    for units in range(1, needed.shape[1]):
+        least, places = threshold, log_places(scoring, units, log_cells)
+        if scoring.corrected and threshold < 30:
+            least = -math.log(-math.expm1(math.log(-math.expm1(-threshold)) / math.exp(places)))
+        elif scoring.corrected:
+            least += places
+        for channel in range(len(needed)):
             surprise = scoring.surprise[channel, units]
             low, high = 0, len(surprise)
             while low < high:
@@ -82,11 +81,11 @@ def _best_ending_at(
             units, next_unit = units + 1, next_unit + stride
         if back + 1 == next_unit and total >= work.needed[channel, units]:
             previous = work.before[(row - back) & ring, column - back]
-            surprise = surprise_of(scoring, channel, units, total)
-            # Spares the logarithms: a corrected weight is at most ln 2 above max(surprise - log_cells, 0).
-            ceiling = max(surprise - block.log_cells, 0.0) + 0.7 if scoring.corrected else surprise
+            surprise, places = surprise_of(scoring, channel, units, total), log_places(scoring, units, block.log_cells)
+            # Spares the logarithms: a corrected weight is at most ln 2 above max(surprise - places, 0).
+            ceiling = max(surprise - places, 0.0) + 0.7 if scoring.corrected else surprise
             if work.chains.score[previous] + ceiling >= best[0]:
-                weight = weight_of(surprise, scoring.corrected, block.log_cells)
+                weight = weight_of(surprise, scoring.corrected, places)
                 if work.chains.score[previous] + weight >= best[0]:
                     best = (work.chains.score[previous] + weight, weight, back + 1, np.int64(previous))
     return best
@@ -158,7 +157,6 @@ def _passing_lanes(scoring: SegmentScores, work: Workspace, channel: int, row: i
 def _chain_block(scoring: SegmentScores, work: Workspace, block: Block) -> int:
     """The last node of the block's best chain, or -1 if the nodes did not fit."""
     chains, best, rows = work.chains, work.best, len(block.lower)
-    _set_needed(scoring, block, work.needed)
     count, reached = 1, block.lower[0]
     best[reached] = _EMPTY_CHAIN
     for row in range(rows):
@@ -200,17 +198,16 @@ def _chain_pairs(
     for pair in range(len(pairs.first)):
         start, stop = pairs.rows[pair], pairs.rows[pair + 1]
         second = offsets[pairs.second[pair]]
+        log_cells = math.log(float(stop - start) * float(offsets[pairs.second[pair] + 1] - second))
+        _set_needed(scoring, log_cells, threshold, work.needed)
         top = start
         while top < stop:
             bottom = top + 1
             if upper[top] > lower[top]:
                 while bottom < stop and lower[bottom] < upper[bottom - 1]:
                     bottom += 1
-                log_cells = math.log(float(stop - start) * float(offsets[pairs.second[pair] + 1] - second))
-                if LOCAL:
-                    log_cells += LOCAL * (math.log(float(bottom - top) * float(upper[bottom - 1] - lower[top])) - log_cells)
                 first = offsets[pairs.first[pair]] + top - start
-                block = Block(lower[top:bottom], upper[top:bottom], first, second, log_cells, threshold)
+                block = Block(lower[top:bottom], upper[top:bottom], first, second, log_cells)
                 node = _chain_block(scoring, work, block)
                 if node < 0:
                     return -1
@@ -220,7 +217,6 @@ def _chain_pairs(
             top = bottom
     return count
 
-LOCAL = 0.0
 
 def maximum_alignments(
     scoring: SegmentScores, offsets: np.ndarray, pairs: Pairs, threshold: float, nodes: int = 1 << 16

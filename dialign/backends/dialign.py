@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from dialign.scoring.genetic_codes import Translation
 
 WEIGHTINGS = ("corrected", "1996")
-# Every diagonal has some length-corrected weight. Those under this are expected seven times over by chance.
-LEAST_CORRECTED_WEIGHT = 0.001
+# Every diagonal has some length-corrected weight. Those under this are expected three times over by chance.
+LEAST_CORRECTED_WEIGHT = 0.05
 _LONGEST = 300
 
 
@@ -36,6 +36,7 @@ class Dialign(Backend):
     max_length: int = 40
 
     refines = False
+    _translates = True
 
     def __post_init__(self) -> None:
         require(self.weighting in WEIGHTINGS, f"weighting must be {' or '.join(WEIGHTINGS)}, not {self.weighting!r}")

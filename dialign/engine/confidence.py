@@ -40,7 +40,9 @@ def _mean_with_column(
         start = stop
 
 
-def confidence_of(cells: Diagonals, rank: np.ndarray, offsets: np.ndarray, compared: np.ndarray, trust: np.ndarray) -> np.ndarray:
+def confidence_of(
+    cells: Diagonals, rank: np.ndarray, offsets: np.ndarray, compared: np.ndarray, trust: np.ndarray
+) -> np.ndarray:
     """`compared` says which pairs of sequences have cells at all, and `trust` how likely each pair is to be related."""
     owner, by_rank = owners(offsets), np.argsort(rank, kind="stable")
     cells = cells.take(rank[cells.first] == rank[cells.second])
@@ -71,7 +73,7 @@ def spanning_tree(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         waiting[reached], nearest[reached] = False, np.inf
         closer = waiting & (distances[reached] < nearest)
         nearest[closer], source[closer] = distances[reached, closer], reached
-    return np.array(order), source[order]
+    return np.array(order, np.int64), source[order]
 
 
 def weakest_links(reached: np.ndarray, source: np.ndarray, strength: np.ndarray) -> np.ndarray:

@@ -30,7 +30,9 @@ def distances_of(diagonals: Diagonals, family: Family, probabilities: bool, comp
     distances = np.maximum(1 - (counts + counts.T) / np.minimum.outer(family.lengths, family.lengths), 0)
     known = np.where(compared, distances, 1)
     for sequence in np.flatnonzero(compared.sum(axis=1) < len(family) - 1):
-        through = np.maximum(known[sequence, compared[sequence], None], known[compared[sequence]]).min(axis=0, initial=1)
+        through = np.maximum(known[sequence, compared[sequence], None], known[compared[sequence]]).min(
+            axis=0, initial=1
+        )
         distances[sequence] = np.where(compared[sequence], distances[sequence], through)
     np.fill_diagonal(distances, 0)
     return distances

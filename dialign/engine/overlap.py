@@ -136,7 +136,9 @@ def _multiply_through(
     return cells
 
 
-def overlap_by_products(links: Links, offsets: np.ndarray, shares: np.ndarray, compared: np.ndarray, threads: int) -> Diagonals:
+def overlap_by_products(
+    links: Links, offsets: np.ndarray, shares: np.ndarray, compared: np.ndarray, threads: int
+) -> Diagonals:
     """For probabilities: the mean over sequences, by share, of the sum over their residues z of P(x, z) P(z, y).
 
     The links of each position must be in the order of the sequences. A cell may arise that no pair had by itself.
@@ -155,4 +157,6 @@ def overlap_by_products(links: Links, offsets: np.ndarray, shares: np.ndarray, c
         count = _multiply_through(links, offsets, owner, fractions, scales, span, limits, tally, found)
         return Diagonals(*(array[:count].copy() for array in found))
 
-    return join_diagonals(map_in_threads(spread, split_by_cost(np.diff(links.start) + sequences, _LINKS_PER_TASK), threads))
+    return join_diagonals(
+        map_in_threads(spread, split_by_cost(np.diff(links.start) + sequences, _LINKS_PER_TASK), threads)
+    )

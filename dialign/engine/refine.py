@@ -55,7 +55,9 @@ def _offer(work: Workspace, node: int, columns: int) -> None:
 
 
 @helper
-def _chain(links: Links, moving: np.ndarray, moved_at: np.ndarray, fixed_at: np.ndarray, columns: int, work: Workspace) -> int:
+def _chain(
+    links: Links, moving: np.ndarray, moved_at: np.ndarray, fixed_at: np.ndarray, columns: int, work: Workspace
+) -> int:
     """The last node of the heaviest chain of matches. `fixed_at` is `columns` for positions that move."""
     matches, nodes, count = work.matches, 1, 0
     for index in range(len(moving)):
@@ -71,7 +73,10 @@ def _chain(links: Links, moving: np.ndarray, moved_at: np.ndarray, fixed_at: np.
                 if column < columns:
                     previous = _best_before(work, np.int64(column))
                     matches.moved[nodes], matches.fixed[nodes] = moved_at[index], column
-                    matches.previous[nodes], matches.score[nodes] = previous, matches.score[previous] + work.weight[column]
+                    matches.previous[nodes], matches.score[nodes] = (
+                        previous,
+                        matches.score[previous] + work.weight[column],
+                    )
                     nodes += 1
                 work.weight[column] = 0
             for node in range(first_node, nodes):
@@ -118,7 +123,9 @@ def _realign(
 def _workspace(links: Links) -> Workspace:
     size, nodes = len(links.start) + 1, len(links.other) // 2 + 1
     matches = Matches(np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.zeros(nodes))
-    return Workspace(matches, np.empty(size, np.int32), np.zeros(size), np.empty(size, np.int32), np.empty((2, size), np.int32))
+    return Workspace(
+        matches, np.empty(size, np.int32), np.zeros(size), np.empty(size, np.int32), np.empty((2, size), np.int32)
+    )
 
 
 def refine(column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree, passes: int) -> np.ndarray:

@@ -116,7 +116,9 @@ def _stockholm(alignment: Alignment, unaligned: str) -> Iterator[str]:
 def _nexus(alignment: Alignment, unaligned: str) -> Iterator[str]:
     names, rows = unique_names(alignment.records, "nexus"), alignment.rows(unaligned)
     letters = set("".join(record.residues for record in alignment.records).upper())
-    allowed = set(AMINO_ACIDS + "BZX*?" if alignment.type == "protein" else "ACGRYKMSWBDHVN?" + "TU"[alignment.type == "rna"])
+    allowed = set(
+        AMINO_ACIDS + "BZX*?" if alignment.type == "protein" else "ACGRYKMSWBDHVN?" + "TU"[alignment.type == "rna"]
+    )
     # NEXUS declares its alphabet. Letters beyond it are kept, and declared as what they are scored as.
     meanings = {"U": "C", "O": "K", "J": "{IL}"} if alignment.type == "protein" else {"U": "T", "T": "U"}
     extra = " ".join(f"{letter}={meanings.get(letter, '?')}" for letter in sorted(letters - allowed))
@@ -213,10 +215,17 @@ def format_of(path: PathLike | None, otherwise: str = "fasta") -> str:
     return "fasta" if extension in (".fa", ".afa", ".fasta", ".fas", ".mfa") else _EXTENSIONS.get(extension, otherwise)
 
 
+def usual_extension(format: str) -> str:
+    named = format.removesuffix("-strict")
+    return next((extension for extension, meant in _EXTENSIONS.items() if meant == named), ".afa")
+
+
 def check_format(format: str, unaligned: str) -> None:
     require(format in WRITERS, f"format must be one of {', '.join(WRITERS)}, not {format!r}")
     require(unaligned in UNALIGNED_STYLES, f"unaligned must be one of {', '.join(UNALIGNED_STYLES)}")
-    require(format not in ("a2m", "a3m") or unaligned == "lower", f"{format} gives case its own meaning; drop --unaligned")
+    require(
+        format not in ("a2m", "a3m") or unaligned == "lower", f"{format} gives case its own meaning; drop --unaligned"
+    )
 
 
 def as_text(lines: Iterable[str]) -> str:

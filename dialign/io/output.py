@@ -24,26 +24,33 @@ def _is_regular(path: PathLike) -> bool:
         return True
 
 
+def _identity(path: PathLike) -> object:
+    """Equal for two names of one file, be they links or differ in case."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
     """Refuse, before any work is done, outputs that cannot be written or that would destroy an input or each other."""
-    taken = [(path, "an input") for path in inputs if path is not None and os.fspath(path) != STDIN]
+    roles = {_identity("/dev/stdin" if os.fspath(path) == STDIN else path): "an input" for path in inputs if path}
     for path in outputs:
         if path is None or os.fspath(path) == STDIN:
             continue
+        name, folder = os.fspath(path), os.path.dirname(os.path.realpath(path))
         if os.path.isdir(path):
-            raise InputError(f"{os.fspath(path)}: is a directory; name a file to write")
+            raise InputError(f"{name}: is a directory; name a file to write")
         if not _is_regular(path):
             continue
-        for other, role in taken:
-            both_exist = os.path.exists(path) and os.path.exists(other)
-            if os.path.samefile(path, other) if both_exist else os.path.realpath(path) == os.path.realpath(other):
-                raise OptionError(f"{os.fspath(path)}: is also {role}; choose another name for the output")
-        folder = os.path.dirname(os.path.realpath(path))
+        if role := roles.get(_identity(path)):
+            raise OptionError(f"{name}: is also {role}; choose another name for the output")
         if not os.path.isdir(folder):
-            raise InputError(f"{os.fspath(path)}: there is no directory {folder}; create it first")
+            raise InputError(f"{name}: there is no directory {folder}; create it first")
         if not os.access(folder, os.W_OK) or (os.path.exists(path) and not os.access(path, os.W_OK)):
-            raise InputError(f"{os.fspath(path)}: permission denied; write somewhere else")
-        taken.append((path, "another output"))
+            raise InputError(f"{name}: permission denied; write somewhere else")
+        roles[_identity(path)] = "another output"
 
 
 def write_output(path: PathLike | None, content: str | bytes) -> None:

@@ -15,7 +15,7 @@ from dialign.alignment import Alignment, alignment_of_rows
 from dialign.anchors import Anchor
 from dialign.errors import InputError
 from dialign.io.parsing import Row, parse_rows
-from dialign.sequences import GAPS, Family, Record, settle_type, without_gaps
+from dialign.sequences import GAPS, Record, without_gaps
 from dialign.text import MOST_TEXT_BYTES, PathLike, display_name, read_text, table_rows
 
 #: A path, or strings, or a mapping of headers to strings, or `Record`s, or Biopython records, or an `Alignment`.
@@ -69,12 +69,6 @@ def read_records(source: Sequences, limit: int = MOST_TEXT_BYTES) -> tuple[Recor
         return tuple(Record(row.header, without_gaps(row.text)) for row in _rows(source, limit))
 
 
-def read_family(source: Sequences, type: str | None, limit: int = MOST_TEXT_BYTES) -> Family:
-    records = read_records(source, limit)
-    with naming(source):
-        return Family(records, settle_type(records, type))
-
-
 def _expand_inserts(rows: list[str]) -> list[str]:
     """A3M leaves out the gaps of insert columns; put them back. Anything else is returned as it is."""
     pieces = [re.split("([A-Z*?-])", row.replace(".", "")) for row in rows]
@@ -92,11 +86,27 @@ def read_alignment(source: Sequences, *, type: str | None = None) -> Alignment:
     if isinstance(source, Alignment):
         return source
     with naming(source):
+        return _alignment(_rows(source, MOST_TEXT_BYTES), type)
+
+
+def read_additions(source: Sequences, type: str, merge: bool | None) -> tuple[tuple[Record, ...], Alignment | None]:
+    """Records, and their alignment if `merge` is set, or is None and they have gaps and one length."""
+    if isinstance(source, Alignment):
+        return source.records, None if merge is False else source
+    with naming(source):
         rows = _rows(source, MOST_TEXT_BYTES)
-        texts = [row.text for row in rows]
-        if len(set(map(len, texts))) > 1:
-            texts = _expand_inserts(texts)
-        alignment = alignment_of_rows([row.header for row in rows], texts, type)
+        records = tuple(Record(row.header, without_gaps(row.text)) for row in rows)
+        if merge is None:
+            widths = {len(row.text) for row in rows}
+            merge = len(rows) > 1 and len(widths) == 1 and widths != set(map(len, records))
+        return records, _alignment(rows, type) if merge else None
+
+
+def _alignment(rows: list[Row], type: str | None) -> Alignment:
+    texts = [row.text for row in rows]
+    if len(set(map(len, texts))) > 1:
+        texts = _expand_inserts(texts)
+    alignment = alignment_of_rows([row.header for row in rows], texts, type)
     marks = [mark for row in rows for mark, letter in zip(row.confidence or "", row.text) if letter not in GAPS]
     if len(marks) != len(alignment._column_of):
         return alignment

@@ -62,7 +62,9 @@ def confidence_table(alignment: Alignment) -> str:
         alignment.column_confidence[alignment._column_of].round(3).tolist(),
         np.where(alignment._aligned, "yes", "no").tolist(),
     ]
-    return table(["sequence", "position", "residue", "column", "confidence", "column_confidence", "aligned"], zip(*columns))
+    return table(
+        ["sequence", "position", "residue", "column", "confidence", "column_confidence", "aligned"], zip(*columns)
+    )
 
 
 def diagonals_table(alignment: Alignment) -> str:

@@ -118,7 +118,9 @@ def plan_for(family: Family, settings: Settings) -> Plan:
         raise LimitError(f"{lengths.sum():,} residues are over the limit of {MOST_RESIDUES:,}; split the input")
     require(settings.strategy != "pivots" or settings.gives_confidence, "only the posterior back end can use pivots")
     direct = "pivots" if settings.gives_confidence and count > 2 * PIVOTS else "all-pairs"
-    backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, 16, 6) if size < count] or [max(count // 2, 1)]
+    backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, 16, 6) if size < count] or [
+        max(count // 2, 1)
+    ]
     choices = [("groups", size) for size in backbones]
     if settings.strategy not in ("auto", "groups"):
         choices = [(settings.strategy, count)]

@@ -10,7 +10,7 @@ from dialign.diagonals import Diagonals, Pairs, cells_of, single_cells
 from dialign.engine.refine import heaviest_matching
 from dialign.events import stage
 from dialign.parallel import map_in_threads
-from dialign.pipeline import REFINEMENT_POWER, SURVEYED_PAIRS
+from dialign.pipeline import REFINEMENT_POWER, surveyed_pairs
 from dialign.scale.limits import check_window, is_long
 from dialign.scale.seeds import Seeds
 from dialign.scale.sketch import representatives, similarity_to, sketch_of
@@ -62,12 +62,16 @@ class _Batch:
         sketch, lengths = sketch_of(self.family), self.family.lengths
         similarity = np.array([similarity_to(sketch, member) for member in range(len(base.family))]).T
         self.partners = [
-            list(dict.fromkeys([*np.argsort(-row, kind="stable")[:NEAREST].tolist(), *spread.tolist()]))[: NEAREST + SPREAD]
+            list(dict.fromkeys([*np.argsort(-row, kind="stable")[:NEAREST].tolist(), *spread.tolist()]))[
+                : NEAREST + SPREAD
+            ]
             for row in similarity
         ]
-        any_long = is_long(lengths, lengths[: len(base.family)].argmax(), np.arange(len(base.family), len(lengths))).any()
+        any_long = is_long(
+            lengths, lengths[: len(base.family)].argmax(), np.arange(len(base.family), len(lengths))
+        ).any()
         self.seeds = Seeds(self.family, settings.translation) if any_long else None
-        surveyed = np.linspace(len(base.family), len(lengths) - 1, SURVEYED_PAIRS).astype(int).tolist()
+        surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()
         chosen = {(new, self.partners[new][turn % len(self.partners[new])]) for turn, new in enumerate(surveyed)}
         self.finder.survey([self.pairs([pair]) for pair in sorted(chosen)], settings.threads)
 
@@ -91,7 +95,9 @@ class _Batch:
             return Placement(column, (column >= 0).astype(np.float32))
         return Placement(column, self.confidence(members, pairs, cells, between, column))
 
-    def confidence(self, members: range, pairs: Pairs, cells: Diagonals, between: Diagonals, column: np.ndarray) -> np.ndarray:
+    def confidence(
+        self, members: range, pairs: Pairs, cells: Diagonals, between: Diagonals, column: np.ndarray
+    ) -> np.ndarray:
         """The mean probability of the compared pairs of residues in a column, if the group is related at all."""
         agreed, compared = column[between.first] == between.second, np.zeros(len(column))
         for new in members:
@@ -112,7 +118,9 @@ def place(base: Group, groups: list[Group], settings: Settings) -> list[Placemen
     groups = [group.sampled(_MEMBERS_OF_GROUP, settings.seed) for group in groups]
     spread, placements = representatives(base.family, NEAREST + SPREAD, settings.seed), []
     batch_of = np.cumsum([len(group.column_of) for group in groups]) // _RESIDUES_PER_BATCH
-    for number, chosen in enumerate(batches := np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1), 1):
+    for number, chosen in enumerate(
+        batches := np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1), 1
+    ):
         with stage("placement" if len(batches) == 1 else f"placement {number}/{len(batches)}"):
             batch = _Batch(base, spread, [groups[index] for index in chosen], settings)
             placements += map_in_threads(batch.place, range(len(chosen)), settings.threads)

@@ -69,7 +69,9 @@ class Seeds:
         hits = join_diagonals([index.hits(a, b) for index in self.indices]).shifted(*-self.family.offsets[[a, b]])
         pins = empty_diagonals(0)
         for _ in range(_ROUNDS):
-            tops, lefts = (np.concatenate([[-1], at, [end]]) for at, end in ((pins.first, rows), (pins.second, columns)))
+            tops, lefts = (
+                np.concatenate([[-1], at, [end]]) for at, end in ((pins.first, rows), (pins.second, columns))
+            )
             box = np.searchsorted(pins.first, hits.first)
             area = (np.diff(tops) * np.diff(lefts))[box]
             inside = (hits.first < tops[box + 1]) & (lefts[box] < hits.second) & (hits.second < lefts[box + 1])

@@ -11,7 +11,9 @@ from dialign.sequences import AMINO_ACIDS, Family, concatenated_ranges, offsets_
 
 # Murphy, Wallqvist & Levy's (2000) ten classes: words over them survive more substitutions.
 _CLASSES = ("LVIM", "C", "A", "G", "ST", "P", "FYW", "EDNQ", "KR", "H")
-_CLASS_OF = np.array([next(i for i, group in enumerate(_CLASSES) if letter in group) for letter in AMINO_ACIDS] + [0, 0])
+_CLASS_OF = np.array(
+    [next(i for i, group in enumerate(_CLASSES) if letter in group) for letter in AMINO_ACIDS] + [0, 0]
+)
 _PROTEIN_WORD = 5
 
 

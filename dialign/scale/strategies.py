@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dialign.diagonals import Trace, empty_diagonals
+from dialign.engine.columns import is_joined
 from dialign.events import Observer, log, observed_by, stage
 from dialign.pipeline import Columns, Run
 from dialign.scale.limits import LONG_CELLS, Plan, plan_for
@@ -26,8 +27,10 @@ def columns_of(family: Family, settings: Settings, depth: int = 0) -> Columns:
     anchored = {sequence - 1 for anchor in settings.anchors for sequence in anchor[:2]}
     firsts: dict[object, int] = {}
     keys = (index if index in anchored else record.residues.upper() for index, record in enumerate(family.records))
-    distinct, copy_of = np.unique([firsts.setdefault(key, index) for index, key in enumerate(keys)], return_inverse=True)
-    if len(distinct) == len(family):
+    distinct, copy_of = np.unique(
+        [firsts.setdefault(key, index) for index, key in enumerate(keys)], return_inverse=True
+    )
+    if len(distinct) == len(family) or settings.keep_copies:
         return _distinct_columns(family, settings, depth)
     subset = family.subset(distinct)
     columns = _distinct_columns(subset, _renumbered(settings, distinct), depth)
@@ -103,7 +106,10 @@ def _by_groups(family: Family, settings: Settings, together: int, depth: int) ->
     joined = np.zeros(rank.max() + 1, np.float32)
     np.maximum.at(joined, rest_rank, rest_confidence)
     was_alone = np.bincount(core.rank)[core.rank] == 1
-    confidence[in_backbone], confidence[in_rest] = np.where(was_alone, joined[rank[in_backbone]], core.confidence), rest_confidence
+    confidence[in_backbone], confidence[in_rest] = (
+        np.where(was_alone, joined[rank[in_backbone]], core.confidence),
+        rest_confidence,
+    )
     return Columns(rank, confidence, _moved(core.trace, in_backbone))
 
 
@@ -128,12 +134,15 @@ def extend(base: Group, new: Family, settings: Settings, depth: int = 0) -> tupl
             if long.sum() > 1 and depth < _MOST_DEPTH:
                 firsts = inserted[starts] - new.offsets[sequences]
                 pieces = zip(sequences[long], firsts[long], lengths[long], strict=True)
-                records = tuple(Record(new.records[s].header, new.records[s].residues[at : at + n]) for s, at, n in pieces)
+                records = tuple(
+                    Record(new.records[s].header, new.records[s].residues[at : at + n]) for s, at, n in pieces
+                )
                 columns, is_long = columns_of(Family(records, new.type), inner, depth + 1), np.repeat(long, lengths)
                 within[inserted[is_long]] = columns.rank
                 within[inserted[~is_long]] = columns.rank.max() + 1 + np.arange((~is_long).sum())
-                if columns.confidence is not None:
-                    confidence[inserted[is_long]] = columns.confidence
+                confidence[inserted[is_long]] = (
+                    is_joined(columns.rank) if columns.confidence is None else columns.confidence
+                )
             widths[slot[inserted[0]]] = within[inserted].max() + 1
     slot_rank = offsets_of(widths + 1)
     base_rank = slot_rank[1:-1] - 1

@@ -1,7 +1,10 @@
 """How unlikely a diagonal is by chance (Morgenstern, Dress & Werner 1996, sections 2.1 and 5.2; Morgenstern 1999).
 
 With p the chance that a random diagonal of the same length scores at least as much, the 1996 weight is -ln p. The
-length-corrected weight of DIALIGN 2 is -ln(1 - (1 - p)^cells): the same for finding one anywhere in the matrix.
+length-corrected weight of DIALIGN 2 is -ln(1 - (1 - p)^places): the same for finding one anywhere in the matrix.
+Long diagonals that overlap are not independent tries, so places = rows x columns x (4.5 / length)^2, and at least 1.
+DIALIGN 2 gets that effect from simulation; with places = rows x columns, chance pairs of rare residues outweigh long
+weak diagonals, and SP on BAliBASE falls by 0.03.
 """
 
 from __future__ import annotations
@@ -37,6 +40,7 @@ class SegmentScores(NamedTuple):
     table: np.ndarray  # int16 [channel, code, code]
     lowest: np.ndarray  # [channel]: the lowest score of two standard units
     surprise: np.ndarray  # float32 [channel, units, sum - units x lowest]: -ln p
+    crowding: np.ndarray  # [units]: ln(cells / places)
     corrected: bool
 
 
@@ -84,19 +88,26 @@ def segment_scores(channels: Sequence[Channel], max_length: int, corrected: bool
         table,
         np.array(lowest),
         np.array([np.pad(one, ((0, 0), (0, width - one.shape[1])), "edge") for one in surprises], np.float32),
+        2 * np.log(np.maximum(np.arange(max_length + 1), 1) / 4.5),
         corrected,
     )
 
 
 @helper
-def weight_of(surprise: float, corrected: bool, log_cells: float) -> float:
+def log_places(scoring: SegmentScores, units: int, log_cells: float) -> float:
+    return max(log_cells - scoring.crowding[units], 0.0)
+
+
+@helper
+def weight_of(surprise: float, corrected: bool, places: float) -> float:
+    """`places` is a natural logarithm."""
     if not corrected:
         return surprise
-    if surprise > log_cells + 16:
-        return surprise - log_cells  # 1 - (1 - p)^cells is cells x p to seven digits
-    if surprise <= 0:
-        return 0.0
-    return -math.log(-math.expm1(math.exp(log_cells) * math.log1p(-math.exp(-surprise))))
+    if surprise > places + 16:
+        return surprise - places  # 1 - (1 - p)^places is places x p to seven digits
+    if surprise <= 0 or surprise < places - 3.5:
+        return 0.0  # under 1e-14
+    return -math.log(-math.expm1(math.exp(places) * math.log1p(-math.exp(-surprise))))
 
 
 @helper
@@ -118,7 +129,8 @@ def segment_weight(scoring: SegmentScores, first: int, second: int, length: int,
             for _ in range(piece):
                 total += table[np.uint64(codes[np.uint64(first + end)]), np.uint64(codes[np.uint64(second + end)])]
                 end += stride
-            weight += weight_of(surprise_of(scoring, channel, piece, total), scoring.corrected, log_cells)
+            surprise = surprise_of(scoring, channel, piece, total)
+            weight += weight_of(surprise, scoring.corrected, log_places(scoring, piece, log_cells))
             units -= piece
         best = max(best, weight)
     return best

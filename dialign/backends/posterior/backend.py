@@ -23,6 +23,8 @@ class Posterior(Backend):
     prior: str = "auto"
     _model: Model | None = field(default=None, repr=False)  # for cross-validation
 
+    _translates = True
+
     def __post_init__(self) -> None:
         require(self.prior in PRIORS, f"prior must be one of {', '.join(PRIORS)}, not {self.prior!r}")
 

@@ -8,17 +8,22 @@ import numpy as np
 
 from dialign.backends.posterior.context import tracks_of
 from dialign.backends.posterior.model import Model, Prior, shipped_model
-from dialign.backends.posterior.recurrence import ResidueMachine
-from dialign.backends.posterior.sweep import Layout, Posteriors, lay_out, odds_of, posteriors
-from dialign.backends.posterior.topology import RESUME
-from dialign.diagonals import Pairs
+from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
+from dialign.backends.posterior.sweep import Layout, Odds, Posteriors, lay_out, odds_of, posteriors
+from dialign.backends.posterior.topology import BIAS, CODON_LEVELS, RESUME, TRACKS
+from dialign.diagonals import Pairs, summed_cells
 from dialign.scoring.genetic_codes import Translation
+from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
 from dialign.sequences import Family
 
 # Cells less probable than this are not kept.
 CUTOFF = 0.01
 # The islands prior is fitted to lone pairs. In a family a motif seen once is likely to be met again.
 FAMILY_BOOST = 10.0
+# A frameshift is a gap of one or two bases, about a hundred times rarer than a gap of codons.
+_FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
+# In the mixed model, the level of the nucleotide model that is used, and the odds of changing to it or back.
+_BASE_LEVEL, _TO_OR_FROM_BASES = 1, 0.003
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
@@ -40,7 +45,9 @@ class ResidueReading(Reading):
     def __init__(self, family: Family, model: Model) -> None:
         self.offsets, self.priors = family.offsets, (model.whole, model.islands)
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
-        tracks = [tracks_of(model.network, family.codes[family.span(sequence)])[None] for sequence in range(len(family))]
+        tracks = [
+            tracks_of(model.network, family.codes[family.span(sequence)])[None] for sequence in range(len(family))
+        ]
         self.layouts: list[Layout] = [lay_out(tracks, prior.overhang) for prior in self.priors]
 
     def posteriors(self, pairs: Pairs, islands: bool) -> Posteriors:
@@ -49,5 +56,78 @@ class ResidueReading(Reading):
         return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF)
 
 
+class CodonReading(Reading):
+    """The protein model on the codon that ends at each base, with frameshifts; if mixed, a level of bases as well."""
+
+    def __init__(self, family: Family, translation: Translation, model: Model) -> None:
+        self.offsets, self.kind = family.offsets, MixedMachine if translation.mixed else CodonMachine
+        self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
+        bases, spans = shipped_model(family.type), [family.span(sequence) for sequence in range(len(family))]
+        pairs_of_priors = ((model.whole, bases.whole), (model.islands, bases.islands))
+        self.odds = [self._odds(*priors, bool(islands)) for islands, priors in enumerate(pairs_of_priors)]
+        of_bases = [[tracks_of(bases.network, family.codes[span])] if translation.mixed else [] for span in spans]
+        self.layouts: list[list[Layout]] = []
+        for strand in "+-":
+            amino_acids = translation.amino_acids(family, strand)
+            of_codons = [_codon_tracks(model, amino_acids[span], strand) for span in spans]
+            tracks = [np.array([codons, *more]) for codons, more in zip(of_codons, of_bases, strict=True)]
+            whole = lay_out(tracks, model.whole.overhang ** (1 / 3))
+            # Among islands the alternative is random DNA, whose codons are not spread like a protein's.
+            favour = np.append(np.log2(AMINO_ACID_FREQUENCIES / translation.background), [0, 0])
+            for one, span in zip(tracks, spans, strict=True):
+                one[0, BIAS] += FAVOUR * favour[amino_acids[span]]
+            self.layouts.append([whole, lay_out(tracks, model.islands.overhang ** (1 / 3))])
+
+    def _odds(self, protein: Prior, bases: Prior, islands: bool) -> Odds:
+        weights, levels = weights_of(protein, islands), [protein.levels[:CODON_LEVELS]]
+        weights |= {"long extend": weights["long extend"] ** (1 / 3), "long close": weights["long close"] / 3}
+        weights |= _FRAMESHIFT
+        if self.kind is MixedMachine:
+            base, codons = CODON_LEVELS, range(CODON_LEVELS)
+            levels.append(bases.levels[_BASE_LEVEL : _BASE_LEVEL + 1])
+            weights |= {
+                f"{name} {base}": bases.weights[f"{name} {_BASE_LEVEL}"] for name in ("open", "extend", "close")
+            }
+            weights |= {
+                f"switch {a} {b}": _TO_OR_FROM_BASES for codon in codons for a, b in ((codon, base), (base, codon))
+            }
+            weights[f"switch {base} {base}"] = bases.weights[f"switch {_BASE_LEVEL} {_BASE_LEVEL}"]
+        return odds_of(self.kind, weights, levels)
+
+    def posteriors(self, pairs: Pairs, islands: bool) -> Posteriors:
+        """Each strand by itself, and then the two in proportion to their evidence.
+
+        Islands may lie on both strands, so there the weaker strand also keeps what the stronger leaves free.
+        """
+        odds = self.odds[islands]
+        strands = [
+            posteriors(self.kind, odds, layouts[islands], self.offsets, pairs, CUTOFF) for layouts in self.layouts
+        ]
+        totals, parts = np.logaddexp2(strands[0].totals, strands[1].totals), []
+        pair_of = [np.repeat(np.arange(len(totals)), np.diff(one.ends, prepend=0)) for one in strands]
+        to_row = pairs.rows[:-1] - self.offsets[pairs.first]
+        rows = [one.cells.first + to_row[pair] for one, pair in zip(strands, pair_of, strict=True)]
+        for side, (cells, _, own_totals) in enumerate(strands):
+            share = np.exp2(own_totals - totals)[pair_of[side]]
+            if islands:
+                taken = np.bincount(rows[1 - side], strands[1 - side].cells.weight, pairs.rows[-1])
+                share += (1 - share) * np.maximum(1 - taken[rows[side]], 0)
+            parts.append(cells._replace(weight=(cells.weight * share).astype(np.float32)))
+        kept = [part.take(part.weight > CUTOFF) for part in parts]
+        return Posteriors(summed_cells([*kept], self.offsets), np.empty(0, np.int64), totals - 1)
+
+
+FAVOUR = 1.0
+
+
+def _codon_tracks(model: Model, amino_acids: np.ndarray, strand: str) -> np.ndarray:
+    tracks, order = np.empty((TRACKS, len(amino_acids)), np.float32), 1 if strand == "+" else -1
+    for frame in range(min(3, len(amino_acids))):
+        tracks[:, frame::3] = tracks_of(model.network, amino_acids[frame::3][::order])[:, ::order]
+    return tracks
+
+
 def reading_of(family: Family, translation: Translation | None, model: Model | None) -> Reading:
+    if translation is not None:
+        return CodonReading(family, translation, model or shipped_model("protein"))
     return ResidueReading(family, model or shipped_model(family.type))

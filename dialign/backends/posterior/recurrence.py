@@ -36,7 +36,7 @@ class Machine(NamedTuple):
     carry: np.ndarray  # [CURRENT | DELAYED | LAST, state, lane]: the registers, between calls
     boundary: np.ndarray  # [state, MARGIN + column]
     emissions: np.ndarray  # [slot, emission, lane]; a slot is one step of one strip
-    forward: np.ndarray  # [slot, emission, lane]; [slot, state, lane] when counting
+    forward: np.ndarray  # [slot, match state, lane]; [slot, state, lane] when counting
     posterior: np.ndarray  # [step of this call, 0, lane]; when counting, one row for each emission and then factor
     counts: np.ndarray  # [edge, lane]: expected uses, added up when counting
 
@@ -192,7 +192,7 @@ class _Writer:
         from_above = list(range(1, LANES + 1))
         arriving = self.advance([self.builder.load(r) for r in leaving], delayed, self.plus(step, MARGIN), from_above)
         values = self.emit(arriving, slot)
-        for row, state in enumerate(range(len(values)) if self.counting else self.topology.emitting):
+        for row, state in enumerate(range(len(values)) if self.counting else self.topology.matches):
             self.store(values[state], "forward", slot, row, 0)
         onward = self.mix(values, backward=False)
         self.leave_at_boundary(onward, 0, self.plus(step, MARGIN + 1 - LANES))
@@ -207,7 +207,7 @@ class _Writer:
         if not self.counting:
             terms = [
                 self.joint(self.load("forward", slot, row, 0), values[state], scale)
-                for row, state in enumerate(self.topology.emitting)
+                for row, state in enumerate(self.topology.matches)
             ]
             self.store(self.fold("fadd", terms), "posterior", within, 0, 0)
         self.read_factors(step)
@@ -240,7 +240,7 @@ class _Writer:
             used = self.along(edge, self.joint(source, target, scale))
             self.store(self.builder.fadd(self.load("counts", index, 0), used), "counts", index, 0)
             uses.setdefault(edge.factor, []).append(used)
-        keys: list[int | Factor] = [*range(len(topology.emitting)), *topology.factors]
+        keys: list[int | Factor] = [*range(topology.emissions), *topology.factors]
         for row, key in enumerate(keys):
             self.store(self.fold("fadd", uses[key]), "posterior", within, row, 0)
 

@@ -89,7 +89,7 @@ def allocate(
     kind: type[ResidueMachine], layout: Layout, rows: int, columns: int, slots: int, blocks: int
 ) -> tuple[Machine, Workspace]:
     topology = kind.topology
-    states, emissions = len(topology.states), len(topology.emitting)
+    states, emissions = len(topology.states), topology.emissions
     width = columns + 3 * MARGIN
     machine = kind(
         weights=np.empty(len(topology.weights), np.float32),
@@ -97,7 +97,7 @@ def allocate(
         carry=aligned_empty((3, states, LANES), np.float32),
         boundary=np.zeros((states, width), np.float32),
         emissions=aligned_empty((slots, emissions, LANES), np.float32),
-        forward=aligned_empty((slots, states if kind.counting else emissions, LANES), np.float32),
+        forward=aligned_empty((slots, states if kind.counting else len(topology.matches), LANES), np.float32),
         posterior=aligned_empty((LANES, emissions + len(topology.factors), LANES), np.float32),
         counts=np.zeros((len(topology.edges), LANES), np.float32),
     )
@@ -271,7 +271,7 @@ def posteriors(
     lengths = np.diff(offsets)
     rows, columns = lengths[pairs.first], lengths[pairs.second]
     widths = columns + 3 * LANES
-    slot_bytes = 2 * len(kind.topology.emitting) * LANES * 4
+    slot_bytes = (kind.topology.emissions + len(kind.topology.matches)) * LANES * 4
     # The two costs, slots for one block and a boundary for each, are least in sum when they are equal.
     most_cells = np.add.reduceat(pairs.upper - pairs.lower + 3 * LANES, pairs.rows[:-1], dtype=np.int64).max()
     balanced = math.sqrt(most_cells / LANES * slot_bytes * len(kind.topology.states) * 4 * widths.max())

@@ -65,10 +65,13 @@ class Topology:
         return tuple(dict.fromkeys(name for name in names if name))
 
     @cached_property
-    def emitting(self) -> tuple[int, ...]:
-        """The match states, in the order of their emissions."""
-        found = {state.emission: index for index, state in enumerate(self.states) if state.emission is not None}
-        return tuple(found[emission] for emission in range(len(found)))
+    def emissions(self) -> int:
+        return sum(state.emission is not None for state in self.states)
+
+    @cached_property
+    def matches(self) -> tuple[int, ...]:
+        """The states that pair two residues."""
+        return tuple(index for index, state in enumerate(self.states) if state.move is Move.DIAGONAL)
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:

@@ -63,7 +63,6 @@ class ScoredBackend(Backend):
         return scheme
 
     def _prepare(self, family: Family, translation: Translation | None) -> Finder:
-        require(translation is None, f"the {self.name} back end cannot translate; use posterior or dialign")
         from dialign.backends.scored.runs import RunFinder
 
         return RunFinder(self._scheme(family.type), self.mode or "global", family)

@@ -20,6 +20,7 @@ import numpy as np
 
 from dialign.backends.scored.sets import Scheme
 from dialign.jit import helper, kernel
+from dialign.simd import registers
 
 # A path's steps. The last two belong to a difference block.
 PAIR, DELETION, INSERTION, BLOCK_DOWN, BLOCK_ACROSS = range(5)
@@ -82,7 +83,6 @@ def _fill(
     above: np.ndarray,
     pointers: np.ndarray | None,
     end: np.ndarray,
-    left: np.ndarray,
 ) -> None:
     """Turn `above`, [column, set, ENTRY | DOWN | BLOCK], from the row before `rows` into the last of them.
 
@@ -91,39 +91,43 @@ def _fill(
     sets, floor, last = len(costs.gap_open), 0 if problem.local else _NEVER, len(problem.second) - 1
     for i in range(rows[0], rows[1]):
         scores = costs.scores[problem.first[i]]
-        for k in range(sets):
-            left[k, ENTRY] = left[k, ACROSS] = left[k, BLOCK] = left[k, DIAGONAL] = _NEVER
+        entries, gaps, blocks = (
+            registers(costs.change, _NEVER),
+            registers(costs.change, _NEVER),
+            registers(costs.change, _NEVER),
+        )
+        diagonals, values = registers(costs.change, _NEVER), registers(costs.change, _NEVER)
         for j in range(len(above)):
             best, best_set, letter = _NEVER, 0, problem.second[j]
             for k in range(sets):
-                entry_above, entry_left = above[j, k, ENTRY], left[k, ENTRY]
-                value = left[k, DIAGONAL] + scores[letter, k]
-                starts = _STARTS if left[k, DIAGONAL] == floor else 0
-                left[k, DIAGONAL] = max(entry_above, floor) if i else _NEVER
+                entry_above, entry_left = above[j, k, ENTRY], entries[k]
+                value = diagonals[k] + scores[letter, k]
+                starts = _STARTS if diagonals[k] == floor else 0
+                diagonals[k] = max(entry_above, floor) if i else _NEVER
                 down, down_bits = _larger(above[j, k, DOWN], entry_above - costs.gap_open[k], _DOWN_EXTENDS, 0)
-                across, across_bits = _larger(left[k, ACROSS], entry_left - costs.gap_open[k], _ACROSS_EXTENDS, 0)
+                across, across_bits = _larger(gaps[k], entry_left - costs.gap_open[k], _ACROSS_EXTENDS, 0)
                 above[j, k, DOWN] = down = down - costs.gap_extend[k]
-                left[k, ACROSS] = across = across - costs.gap_extend[k]
+                gaps[k] = across = across - costs.gap_extend[k]
                 value, source = _larger(value, down, PAIR, DELETION)
                 value, source = _larger(value, across, source, INSERTION)
                 block_bits = 0
                 if block is not None:
                     held, block_bits = _larger(
-                        left[k, BLOCK], above[j, k, BLOCK], _BLOCK_EXTENDS | _BLOCK_FROM_LEFT, _BLOCK_EXTENDS
+                        blocks[k], above[j, k, BLOCK], _BLOCK_EXTENDS | _BLOCK_FROM_LEFT, _BLOCK_EXTENDS
                     )
                     held, block_bits = _larger(held, entry_above - block[k], block_bits, 0)
                     held, block_bits = _larger(held, entry_left - block[k], block_bits, _BLOCK_FROM_LEFT)
-                    above[j, k, BLOCK] = left[k, BLOCK] = held
+                    above[j, k, BLOCK] = blocks[k] = held
                     value, source = _larger(value, held, source, BLOCK_DOWN)
-                left[k, BEST] = value
+                values[k] = value
                 best, best_set = _larger(best, value, best_set, k)
                 if pointers is not None:
                     pointers[i - rows[0], j, k] = source | down_bits | across_bits | block_bits | starts
             for k in range(sets):
-                entry, changed = _larger(left[k, BEST], best - costs.change[k], 0, _CHANGED) if sets > 1 else (best, 0)
+                entry, changed = _larger(values[k], best - costs.change[k], 0, _CHANGED) if sets > 1 else (best, 0)
                 if j == 0 and (i == 0 or problem.free_ends):
                     entry = -costs.start[k]
-                above[j, k, ENTRY] = left[k, ENTRY] = entry
+                above[j, k, ENTRY] = entries[k] = entry
                 if pointers is not None and sets > 1:
                     pointers[i - rows[0], j, k] |= changed
                     pointers[i - rows[0], j, sets] = best_set
@@ -167,6 +171,11 @@ class Path:
     steps: np.ndarray
     sets: np.ndarray
 
+    @property
+    def gaps(self) -> int:
+        opens = np.diff(self.steps.astype(int), prepend=-1) != 0
+        return int((opens & ((self.steps == DELETION) | (self.steps == INSERTION))).sum())
+
     def residues(self) -> tuple[np.ndarray, np.ndarray]:
         """For each step, the index of the residue that it takes from each sequence, or -1."""
         first, second = (
@@ -193,10 +202,10 @@ class _Search:
         return np.full((len(self.problem.second), self.sets, 3), _NEVER)
 
     def fill(self, top: int, bottom: int, above: np.ndarray, pointers: np.ndarray | None = None) -> None:
-        left, block = np.empty((self.sets, 6), np.int64), self.costs.block or None
+        block = self.costs.block or None
         step = bottom - top if pointers is not None else max(_CELLS_PER_CALL // above.size, 1)
         for row in range(top, bottom, step):
-            _fill(self.costs, block, self.problem, (row, min(row + step, bottom)), above, pointers, self.end, left)
+            _fill(self.costs, block, self.problem, (row, min(row + step, bottom)), above, pointers, self.end)
 
     def place_cursor(self) -> np.ndarray:
         """Once every row has been filled, the trace starts at the best end."""
@@ -226,7 +235,9 @@ class _Search:
             self.trace(start, min(start + tops.step, bottom), saved.pop())
 
 
-def best_path(costs: Costs, first: np.ndarray, second: np.ndarray, mode: str, pointer_bytes: int = POINTER_BYTES) -> Path:
+def best_path(
+    costs: Costs, first: np.ndarray, second: np.ndarray, mode: str, pointer_bytes: int = POINTER_BYTES
+) -> Path:
     """The optimal alignment of two sequences, given as rows of the score matrix."""
     search = _Search(costs, first, second, mode, pointer_bytes)
     search.trace(0, len(first) + 1, search.first_row())

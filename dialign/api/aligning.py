@@ -1,0 +1,198 @@
+"""Making alignments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from dialign.alignment import Alignment
+from dialign.anchors import Anchor, anchor_diagonals
+from dialign.api.inputs import check_seed, family_of, oriented, pair_of, translation_of
+from dialign.backends.base import Backend
+from dialign.backends.registry import backend_of
+from dialign.coding.frames import Frames, frames_of
+from dialign.coding.strand import looks_coding
+from dialign.errors import InputError, require
+from dialign.events import log
+from dialign.io.reading import Sequences, is_path, naming, read_additions, read_alignment, read_anchors
+from dialign.pairwise import PairAlignment, align_two
+from dialign.parallel import thread_count
+from dialign.scale.limits import memory_limit, plan_for, require_memory
+from dialign.scoring.genetic_codes import Translation
+from dialign.sequences import Family, Record, guess_type
+from dialign.settings import Settings
+from dialign.text import PathLike
+
+if TYPE_CHECKING:
+    from dialign.scale.adding import Addition
+
+
+def align(
+    sequences: Sequences,
+    *,
+    backend: str | Backend = "posterior",
+    type: str | None = None,
+    translate: bool = False,
+    mixed: bool = False,
+    genetic_code: int = 1,
+    adjust_direction: bool = False,
+    anchors: PathLike | Iterable[Anchor] | None = None,
+    overlap: bool = True,
+    subfamily_correction: bool | None = None,
+    refine: bool | None = None,
+    min_confidence: float | None = None,
+    keep_diagonals: bool = False,
+    strategy: str = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> Alignment:
+    """Align a family, given as a path, strings, a dict of them, or Biopython records.
+
+    `backend` is a name or a `Backend` with its own settings. `translate` scores DNA as peptides in all six frames, and
+    `mixed` as whichever of bases and peptides is stronger. `adjust_direction` flips sequences to the strand of the
+    first. `overlap` adds support through third sequences, and `subfamily_correction` counts near copies about once in
+    it. Residues under `min_confidence` are unaligned. `keep_diagonals` keeps what the diagonals table and the dot plot
+    need. None leaves a choice to the back end or the machine. The result does not depend on `threads`.
+    """
+    require(
+        anchors is None or not adjust_direction, "anchors refer to the strands as given, so they cannot be adjusted"
+    )
+    settings = Settings(
+        backend=backend_of(backend),
+        translation=translation_of(translate, mixed, genetic_code),
+        anchors=tuple(read_anchors(anchors) if is_path(anchors) else map(Anchor._make, anchors or ())),  # type: ignore
+        overlap=overlap,
+        subfamily_correction=subfamily_correction,
+        refine=refine,
+        min_confidence=min_confidence,
+        keep_diagonals=keep_diagonals,
+        strategy=strategy,
+        seed=check_seed(seed),
+        threads=thread_count(threads),
+        max_memory=memory_limit(max_memory),
+    )
+    family = family_of(sequences, type, max_memory)
+    with naming(anchors):
+        anchor_diagonals(settings.anchors, family)
+    # Refuses a job that cannot fit before any kernel is loaded.
+    plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
+    family = oriented(family, settings.translation, adjust_direction)
+    if family.type != "protein" and settings.translation is None and looks_coding(family):
+        log.info("these sequences look protein-coding; --translate will probably align them better")
+    from dialign.msa import align_family
+
+    return align_family(family, settings)
+
+
+def align_pair(
+    sequences: Sequences,
+    second: Sequences | None = None,
+    *,
+    backend: str | Backend = "gap4",
+    type: str | None = None,
+    translate: bool = False,
+    mixed: bool = False,
+    genetic_code: int = 1,
+    adjust_direction: bool = False,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> PairAlignment:
+    """Align two sequences: both from `sequences`, or one from it and one from `second`."""
+    settings = Settings(
+        backend=backend_of(backend),
+        translation=translation_of(translate, mixed, genetic_code),
+        threads=thread_count(threads),
+        max_memory=memory_limit(max_memory),
+    )
+    return align_two(
+        oriented(pair_of(sequences, second, type, max_memory), settings.translation, adjust_direction), settings
+    )
+
+
+def find_frames(
+    sequences: Sequences,
+    *,
+    backend: str | Backend = "posterior",
+    genetic_code: int = 1,
+    adjust_direction: bool = False,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> Frames:
+    """The coding segments of homologous DNA sequences. They are aligned first, unless they are an `Alignment`.
+
+    Positions refer to the sequences as given, even those that `adjust_direction` flips in order to align them.
+    """
+    translation = Translation(genetic_code, mixed=True)
+    if isinstance(sequences, Alignment):
+        require(sequences.type != "protein", "these are proteins, and only DNA or RNA has reading frames")
+        return frames_of(sequences, genetic_code)
+    settings = Settings(
+        backend=backend_of(backend),
+        translation=translation,
+        threads=thread_count(threads),
+        max_memory=memory_limit(max_memory),
+    )
+    given = family_of(sequences, None, max_memory)
+    family = oriented(given, translation, adjust_direction)
+    from dialign.msa import align_family
+
+    flipped = frozenset(index for index, record in enumerate(family.records) if record is not given.records[index])
+    return frames_of(align_family(family, settings), genetic_code, flipped)
+
+
+def _check_same_kind(base: Alignment, new: tuple[Record, ...]) -> None:
+    try:
+        guess_type(base.records + new)
+    except InputError as error:
+        raise InputError(str(error).replace("align them apart, or ", "")) from None
+
+
+def add(
+    alignment: Sequences,
+    new: Sequences,
+    *,
+    merge: bool | None = None,
+    keep_length: bool = False,
+    backend: str | Backend = "posterior",
+    type: str | None = None,
+    translate: bool = False,
+    mixed: bool = False,
+    genetic_code: int = 1,
+    adjust_direction: bool = False,
+    min_confidence: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> Addition:
+    """Add sequences or fragments to an alignment, whose rows gain only whole columns of gaps.
+
+    With `merge`, `new` is a second alignment and keeps its own columns too; by default it is taken for one if it has
+    gaps and rows of one length. `keep_length` keeps the first alignment's
+    columns exactly, by dropping the new residues that fit none.
+    """
+    settings = Settings(
+        backend=backend_of(backend),
+        translation=translation_of(translate, mixed, genetic_code),
+        min_confidence=min_confidence,
+        seed=check_seed(seed),
+        threads=thread_count(threads),
+        max_memory=memory_limit(max_memory),
+    )
+    base = read_alignment(alignment, type=type)
+    records, other = read_additions(new, base.type, merge)
+    if other:
+        require(not adjust_direction, "the rows of a second alignment cannot be flipped one by one; use --no-merge")
+        log.info("the new sequences are an alignment, and keep their columns (--no-merge adds them one by one)")
+    if type is None:
+        with naming(new):
+            _check_same_kind(base, records)
+    together = Family(base.records + records, base.type)
+    needed = plan_for(together, settings).memory + 3.0 * len(together) * base.width
+    require_memory(needed, settings.max_memory, "adding these sequences", "add fewer at a time")
+    added = oriented(together, settings.translation, adjust_direction, len(base)).subset(
+        range(len(base), len(together))
+    )
+    from dialign.scale.adding import add_to
+
+    return add_to(base, other or added, settings, keep_length)

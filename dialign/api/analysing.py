@@ -1,0 +1,212 @@
+"""Questions about alignments."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from dialign.alignment import Alignment
+from dialign.analysis.accuracy import Accuracy, accuracy_of, rows_matching
+from dialign.analysis.comparison import Comparison, compare_aligners
+from dialign.api.inputs import check_seed, family_of, oriented, pair_of, translation_of
+from dialign.backends.base import Backend
+from dialign.backends.registry import backend_names, backend_of
+from dialign.backends.scored.aligners import Affine, ScoredBackend
+from dialign.backends.scored.sets import MODES, check_penalty
+from dialign.errors import LimitError, require
+from dialign.io.reading import Sequences, naming, read_alignment, read_records
+from dialign.pairwise import align_two
+from dialign.parallel import thread_count
+from dialign.scale.limits import memory_limit, require_memory
+from dialign.scoring.matrices import Matrix, letter_indices, load_matrix, match_matrix, require_fit
+from dialign.sequences import Family, settle_type
+from dialign.settings import Settings
+from dialign.text import PathLike
+
+if TYPE_CHECKING:
+    from dialign.analysis.searching import Hit
+    from dialign.analysis.significance import Significance
+    from dialign.analysis.tessellation import Tessellation
+
+SHUFFLES = 1000
+_SHUFFLE_RANGE = (100, 10_000_000)
+# Each plane's default ranges of x and y, for proteins and for nucleotides.
+PLANES = {
+    "open-extend": (((0, 40), (0, 40)), ((0, 40), (0, 40))),
+    "mismatch-gap": (((0, 5), (0, 5)), ((0, 5), (0, 5))),
+    "offset-gap": (((-3, 3), (0, 40)), ((-3, 5), (0, 40))),
+}
+_MOST_PARAMETRIC_CELLS = 10_000_000
+
+
+def score(test: Sequences, reference: Sequences) -> Accuracy:
+    """How much of a reference alignment `test` has. Rows are matched by name; `test` may have more."""
+    truth = read_alignment(reference)
+    alignment = read_alignment(test, type=truth.type)
+    with naming(test):
+        return accuracy_of(alignment, truth)
+
+
+def _reference_for(family: Family, reference: Sequences | None) -> Alignment | None:
+    if reference is None:
+        return None
+    truth = read_alignment(reference, type=family.type)
+    with naming(reference):
+        rows_matching(Alignment(family, family.codes.astype(int), family.codes > 0), truth)
+    return truth
+
+
+def _aligned(settings: Settings, family: Family) -> Alignment:
+    from dialign.msa import align_family
+
+    return align_two(family, settings).alignment if len(family) == 2 else align_family(family, settings)
+
+
+def compare(
+    sequences: Sequences,
+    *,
+    backends: Iterable[str | Backend] | None = None,
+    reference: Sequences | None = None,
+    type: str | None = None,
+    translate: bool = False,
+    genetic_code: int = 1,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> Comparison:
+    """Run back ends on the same pair or family: by default all five, or the two that can translate."""
+    translation = translation_of(translate, False, genetic_code)
+    aligners = {}
+    for backend in map(backend_of, backend_names(translate) if backends is None else backends):
+        settings = Settings(
+            backend=backend, translation=translation, threads=thread_count(threads), max_memory=memory_limit(max_memory)
+        )
+        name = backend.name if backend.name not in aligners else f"{backend.name} {len(aligners) + 1}"
+        aligners[name] = functools.partial(_aligned, settings)
+    require(aligners, "name at least one back end")
+    family = family_of(sequences, type, max_memory)
+    truth = _reference_for(family, reference)
+    return compare_aligners(oriented(family, translation, False), aligners, truth)
+
+
+def scored_backend(backend: str | Backend, what: str) -> ScoredBackend:
+    chosen = backend_of(backend)
+    require(isinstance(chosen, ScoredBackend), f"{what} needs the gap4, dontcare or affine back end, not {chosen.name}")
+    assert isinstance(chosen, ScoredBackend)
+    return chosen if chosen.mode else replace(chosen, mode="local")
+
+
+def _check_shuffles(shuffles: int, longest: int, max_memory: int | str | None) -> None:
+    least, most = _SHUFFLE_RANGE
+    require(least <= shuffles <= most, f"the number of shuffles must be from {least} to {most:,}, not {shuffles}")
+    require_memory(2.0 * shuffles * longest, memory_limit(max_memory), "shuffling", "use fewer shuffles")
+
+
+def significance(
+    sequences: Sequences,
+    second: Sequences | None = None,
+    *,
+    backend: str | Backend = "gap4",
+    best_sets: bool = False,
+    shuffles: int = SHUFFLES,
+    seed: int = 0,
+    type: str | None = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> Significance:
+    """How unlikely the local score of two sequences is, judged by shuffles of the second.
+
+    `best_sets` tries GAP4's sets from each one on and returns the most significant combination; that P-value is not
+    corrected for the choice, which can make it too small by up to the number of combinations.
+    """
+    chosen = scored_backend(backend, "significance")
+    require(chosen.mode == "local", f"only local scores follow a Gumbel distribution, not {chosen.mode} ones")
+    require(not best_sets or chosen.name == "gap4", "only the gap4 back end has sets to choose from")
+    family = pair_of(sequences, second, type, max_memory)
+    _check_shuffles(shuffles, int(family.lengths[1]), max_memory)
+    scheme, (one, other) = chosen._scheme(family.type), (letter_indices(record.residues) for record in family.records)
+    from dialign.analysis.significance import combinations, significance_of
+
+    results = [
+        significance_of(tried, one, other, shuffles, check_seed(seed), thread_count(threads))
+        for tried in (combinations(scheme) if best_sets else [scheme])
+    ]
+    return min(results, key=lambda result: math.inf if result.log10_pvalue is None else result.log10_pvalue)
+
+
+def search(
+    queries: Sequences,
+    targets: Sequences,
+    *,
+    backend: str | Backend | None = None,
+    shuffles: int = SHUFFLES,
+    seed: int = 0,
+    type: str | None = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> list[Hit]:
+    """Every target for each query in turn, the most significant first.
+
+    A back end in `global-local` or `global` mode ranks by raw score instead, with each query as the first sequence.
+    Without a back end, proteins are compared by the settings that found most distant homologues.
+    """
+    asked, offered = read_records(queries), read_records(targets)
+    type = settle_type(asked + offered, type)
+    chosen = scored_backend(backend or (SEARCH_BACKEND if type == "protein" else "affine"), "a search")
+    _check_shuffles(shuffles, max(map(len, offered)) * thread_count(threads), max_memory)
+    scheme, families = chosen._scheme(type), (Family(asked, type), Family(offered, type))
+    from dialign.analysis.searching import search_targets
+
+    return search_targets(*families, scheme, chosen.mode or "local", shuffles, check_seed(seed), thread_count(threads))
+
+
+SEARCH_BACKEND = Affine(matrix="BLOSUM50", gap_open=10, gap_extend=2)
+
+
+def parametric(
+    sequences: Sequences,
+    second: Sequences | None = None,
+    *,
+    plane: str | None = None,
+    matrix: Matrix | PathLike | None = None,
+    gap_open: float | None = None,
+    x_range: tuple[float, float] | None = None,
+    y_range: tuple[float, float] | None = None,
+    mode: str = "local",
+    reference: Sequences | None = None,
+    type: str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Tessellation:
+    """Every optimal alignment of two sequences over a plane of two parameters, each with its region.
+
+    `plane` is `open-extend` (the default for proteins), `mismatch-gap` (for nucleotides; a match scores 1) or
+    `offset-gap` (a constant added to the matrix). In the last two, y is the penalty for each gapped residue, and
+    `gap_open` is fixed, at 0 unless given. The default matrix is PAM250 for proteins.
+    """
+    family = pair_of(sequences, second, type)
+    nucleic = family.type != "protein"
+    plane = plane or ("mismatch-gap" if nucleic else "open-extend")
+    require(plane in PLANES, f"plane must be one of {', '.join(PLANES)}, not {plane!r}")
+    require(mode in MODES, f"mode must be one of {', '.join(MODES)}, not {mode!r}")
+    require(matrix is None or plane != "mismatch-gap", "the mismatch-gap plane uses no matrix; choose another plane")
+    require(gap_open is None or plane != "open-extend", "the open-extend plane varies the gap opening itself")
+    check_penalty(gap_open, "gap open")
+    scores = load_matrix(matrix or (match_matrix(5, -4) if nucleic else "PAM250"))
+    require_fit(scores, family.type)
+    box = (x_range or PLANES[plane][nucleic][0], y_range or PLANES[plane][nucleic][1])
+    for (low, high), least in zip(box, (-1000 if plane == "offset-gap" else 0, 0), strict=True):
+        require(
+            least <= low <= high - 0.01 <= 1000,
+            f"a range must rise, from {least} or more to 1000 or less, not {low} to {high}",
+        )
+    if family.lengths.prod() > _MOST_PARAMETRIC_CELLS:
+        raise LimitError(f"the product of the lengths must be at most {_MOST_PARAMETRIC_CELLS:,}; cut out the domains")
+    truth = _reference_for(family, reference)
+    from dialign.analysis.penalty_planes import penalty_plane
+    from dialign.analysis.tessellation import tessellation_of
+
+    chosen, used = penalty_plane(plane, scores, gap_open or 0), None if plane == "mismatch-gap" else scores
+    return tessellation_of(family, chosen, used, box, mode, truth, check_seed(seed), thread_count(threads))

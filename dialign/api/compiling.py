@@ -1,0 +1,50 @@
+"""Compiling every kernel ahead of use."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from dialign.api.aligning import add, align, align_pair, find_frames
+from dialign.api.analysing import parametric, search, significance
+from dialign.backends.registry import BACKENDS
+from dialign.backends.scored.aligners import Affine, DontCare, Gap4
+from dialign.errors import InputError
+from dialign.events import advance, collected, stage
+from dialign.sequences import AMINO_ACIDS, BASES
+
+
+def compile_kernels() -> Path:
+    """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
+    from dialign.jit import writable_cache
+
+    folder = writable_cache()
+    if folder is None:
+        raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")
+    random = np.random.default_rng(0)
+    protein, dna = ("".join(random.choice(list(letters), 90)) for letters in (AMINO_ACIDS, BASES))
+    proteins, bases = ([one, one[:40] + one[46:], one[9:], one[:-12]] for one in (protein, dna))
+    scored = [Affine(), DontCare(), *(Gap4(parameters="four-blosum", sets="abcd"[:count]) for count in (1, 2, 3, 4))]
+    steps: list[Callable[[], object]] = [functools.partial(align, proteins, backend=name) for name in BACKENDS]
+    steps += [
+        functools.partial(run, proteins[:2], backend=backend)
+        for backend in scored
+        for run in (align_pair, significance)
+    ]
+    steps += [
+        lambda: align(proteins, strategy="groups"),
+        lambda: align(bases, translate=True),
+        lambda: find_frames(bases),
+        lambda: add(proteins[:1], proteins[1:]),
+        lambda: search(proteins, proteins),
+        lambda: parametric(proteins[:2]),
+    ]
+    with stage("kernels"):
+        for done, step in enumerate(steps, 1):
+            with collected():
+                step()
+            advance(done, len(steps))
+    return folder

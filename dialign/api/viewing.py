@@ -1,0 +1,66 @@
+"""Results as text, pictures and pages."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dialign.alignment import Alignment
+from dialign.analysis.comparison import Comparison
+from dialign.coding.frames import Frames
+from dialign.errors import require
+
+if TYPE_CHECKING:
+    from dialign.analysis.significance import Significance
+    from dialign.analysis.tessellation import Tessellation
+
+PICTURES = ("svg", "png", "pdf")
+VIEWS = ("text", "ansi", "html", *PICTURES)
+
+
+def _plot(subject: Comparison | Significance | Tessellation, format: str) -> bytes:
+    require(format in PICTURES, f"a plot is one of {', '.join(PICTURES)}, not {format}")
+    from dialign.analysis.significance import Significance
+    from dialign.report import plots
+    from dialign.report.figures import picture
+
+    if isinstance(subject, Comparison):
+        return picture(lambda: plots.comparison_figure(subject), format)
+    if isinstance(subject, Significance):
+        return picture(lambda: plots.significance_figure(subject), format)
+    return picture(lambda: plots.tessellation_figure(subject), format)
+
+
+def render(
+    subject: Alignment | Frames | Comparison | Significance | Tessellation,
+    format: str,
+    *,
+    columns: tuple[int, int] | None = None,
+    width: int = 80,
+    command: str | None = None,
+) -> bytes:
+    """A result as `svg`, `png` or `pdf`; an alignment, or its frames, also as `html`, `text` or coloured `ansi`.
+
+    `columns` are the first and last to show, from 1. `width` is that of a terminal in characters, or of a picture in
+    columns. `command` is printed at the foot of a page.
+    """
+    require(format in VIEWS, f"format must be one of {', '.join(VIEWS)}, not {format!r}")
+    if not isinstance(subject, Alignment | Frames):
+        return _plot(subject, format)
+    alignment, frames = (subject.alignment, subject) if isinstance(subject, Frames) else (subject, None)
+    first, last = columns or (1, alignment.width)
+    require(1 <= first <= min(last, alignment.width), f"columns must rise, and start from 1 to {alignment.width}")
+    require(width >= 10, f"the width must be at least 10, not {width}")
+    shown = range(first - 1, min(last, alignment.width))
+    if format == "html":
+        require(columns is None, "a page always holds every column")
+        from dialign.report.page import page_html
+
+        return page_html(alignment, frames, command).encode()
+    if format in PICTURES:
+        from dialign.report.alignment_figure import alignment_figure
+        from dialign.report.figures import picture
+
+        return picture(lambda: alignment_figure(alignment, shown, width), format)
+    from dialign.report.terminal import terminal_text
+
+    return terminal_text(alignment, shown, width, format == "ansi").encode()

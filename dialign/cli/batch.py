@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import click
+
+from dialign.api.batches import SUMMARY, batch
+from dialign.cli import options
+from dialign.cli.console import subcommand
+from dialign.events import log, warn
+from dialign.io.formats import WRITERS
+
+
+@subcommand
+@click.argument("inputs", metavar="IN...", nargs=-1, required=True, type=click.Path(readable=False))
+@click.option(
+    "-o", "--output", required=True, type=click.Path(readable=False), metavar="DIR", help="The folder to write to."
+)
+@click.option(
+    "-f", "--format", type=click.Choice(list(WRITERS), case_sensitive=False), default="fasta", show_default=True
+)
+@options.unaligned
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on this Dask cluster, such as tcp://head:8786. No shared disk is needed.",
+)
+@options.sequence_type
+@options.coding
+@options.engine
+@options.backend("posterior")
+@options.seed
+@options.resources
+def command(inputs: tuple[str, ...], output: str, **settings: Any) -> int:
+    """Align each file IN, or each file in a folder IN, into DIR/<stem>.afa, and write DIR/summary.tsv.
+
+    A family that fails is reported, the rest go on, and the exit code is 1. A second run does only what is missing or
+    has changed.
+
+    \b
+      dialign batch families/ -o aligned/
+    """
+    backend = options.take_backend(settings)
+    outcomes = batch(inputs, output, backend=backend, **settings)
+    for outcome in outcomes:
+        if outcome.status == "failed":
+            warn(f"{outcome.family} failed: {outcome.message}")
+    counts = Counter(outcome.status for outcome in outcomes)
+    log.info(
+        "%s; see %s in %s", ", ".join(f"{count} {status}" for status, count in sorted(counts.items())), SUMMARY, output
+    )
+    return int("failed" in counts)

@@ -1,0 +1,18 @@
+from __future__ import annotations
+
+from dialign.api.compiling import compile_kernels
+from dialign.cli.console import subcommand
+from dialign.events import log
+
+
+@subcommand
+def command() -> None:
+    """Compile every kernel for this CPU now, so that no later run waits for it.
+
+    The code is kept in DIALIGN_CACHE_DIR if that is set, else in ~/.cache/dialign. Once filled, the folder may be
+    read-only.
+
+    \b
+      DIALIGN_CACHE_DIR=/opt/dialign-cache dialign compile
+    """
+    log.info("the kernels are in %s", compile_kernels())

@@ -1,0 +1,44 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from dialign.api.analysing import SHUFFLES, search
+from dialign.cli import options
+from dialign.cli.console import subcommand
+from dialign.io.output import check_outputs, write_output
+from dialign.io.tables import table
+
+
+@subcommand
+@click.argument("queries", type=options.FILE)
+@click.argument("targets", type=options.FILE)
+@options.output
+@click.option(
+    "--shuffles",
+    type=int,
+    default=SHUFFLES,
+    metavar="N",
+    show_default=True,
+    help="Of each target; hopeless pairs get fewer.",
+)
+@options.sequence_type
+@options.backend(None, ["gap4", "dontcare", "affine"])
+@options.seed
+@options.resources
+def command(queries: str, targets: str, output: str | None, **settings: Any) -> None:
+    """Rank every sequence of TARGETS for each of QUERIES by the P-value of their local alignment.
+
+    Without --backend, the scoring is the one that found most distant homologues. With --mode global-local, targets are
+    ranked by raw score, as in fold recognition, and the P-value is nan.
+
+    \b
+      dialign search queries.fa targets.fa -o hits.tsv
+      dialign search probes.fa folds.fa --backend dontcare --mode global-local
+    """
+    check_outputs([output], [queries, targets, *options.settings_files(settings)])
+    name = settings.pop("backend")
+    (backend,) = options.take_backends(settings, [name or "affine"])
+    hits = search(queries, targets, backend=backend if name or backend != type(backend)() else None, **settings)
+    write_output(output, table(["query", "target", "score", "pvalue"], (hit[:4] for hit in hits)))

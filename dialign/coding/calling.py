@@ -1,0 +1,111 @@
+"""Coding segments from the evidence of an alignment, made to agree across sequences."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from dialign.alignment import Alignment
+from dialign.coding.evidence import Evidence, evidence_of
+from dialign.jit import kernel
+from dialign.scoring.genetic_codes import Translation
+from dialign.sequences import STOP
+
+STRANDS = "+-"
+# All in bits. A segment must earn the first to be called; then come what each codon adds besides its substitutions.
+ENTRY = 10.0
+OPEN_FRAME, UNALIGNED, OWN_STOP = 0.1, -0.4, -10.0
+# In the second pass, for a codon whose homologue is coding in another sequence.
+HOMOLOGUE = 1.0
+
+
+class Call(NamedTuple):
+    """Codons end at family positions `start` + 2, `start` + 5, ... up to `stop` - 1."""
+
+    sequence: int
+    strand: int
+    start: int
+    stop: int
+    weight: float
+
+    @property
+    def codon_ends(self) -> slice:
+        return slice(self.start + 2, self.stop, 3)
+
+
+@kernel
+def _best_segments(bits: np.ndarray, entry: float, best: np.ndarray, opened: np.ndarray, calls: np.ndarray) -> int:
+    """The best set of separate runs of codons, each charged `entry`. Fills `calls` with (strand, start, stop).
+
+    best[p] is the score of the first p bases; opened[strand, p] the same, given that a codon ends with base p.
+    """
+    size = bits.shape[1]
+    for p in range(3, size + 1):
+        best[p] = best[p - 1]
+        for strand in range(2):
+            opened[strand, p] = max(opened[strand, p - 3], best[p - 3] - entry) + bits[strand, p - 1]
+            best[p] = max(best[p], opened[strand, p])
+    count, p = 0, size
+    while p >= 3:
+        if best[p] == best[p - 1]:
+            p -= 1
+            continue
+        strand, calls[count, 2] = int(opened[1, p] > opened[0, p]), p
+        while opened[strand, p - 3] > best[p - 3] - entry:
+            p -= 3
+        p -= 3
+        calls[count, 0], calls[count, 1], count = strand, p, count + 1
+    return count
+
+
+def _calls(alignment: Alignment, bits: np.ndarray, weights: np.ndarray) -> list[Call]:
+    calls = []
+    for sequence in range(len(alignment)):
+        span = alignment._family.span(sequence)
+        size = span.stop - span.start
+        found, opened = np.empty((size // 3 + 1, 3), np.int64), np.full((2, size + 1), -np.inf)
+        count = _best_segments(np.ascontiguousarray(bits[:, span]), ENTRY, np.zeros(size + 1), opened, found)
+        for strand, start, stop in found[:count][::-1].tolist():
+            call = Call(sequence, strand, span.start + start, span.start + stop, 0)
+            calls.append(call._replace(weight=float(weights[strand, call.codon_ends].sum())))
+    return calls
+
+
+def _columns(call: Call, evidence: Evidence) -> np.ndarray:
+    columns = evidence.column[call.codon_ends]
+    return columns[columns >= 0]
+
+
+def _agreeing(calls: list[Call], evidence: Evidence) -> list[Call]:
+    """Segments that share codons form a group. One that a heavier group reads in another frame, for the most part, goes."""
+    graph = nx.Graph()
+    graph.add_nodes_from(range(len(calls)))
+    first_to_read: dict[tuple[int, int], int] = {}
+    for index, call in enumerate(calls):
+        others = {
+            first_to_read.setdefault((call.strand, column), index) for column in _columns(call, evidence).tolist()
+        }
+        graph.add_edges_from((index, other) for other in others)
+    groups = sorted(map(sorted, nx.connected_components(graph)), key=lambda group: -sum(calls[i].weight for i in group))
+    taken, kept = np.zeros(evidence.column.max() + 3, bool), []
+    for group in groups:
+        columns = np.unique(np.concatenate([_columns(calls[index], evidence) for index in group]))
+        if len(columns) and taken[columns].mean() <= 0.5:
+            taken[columns - 1] = taken[columns] = taken[columns + 1] = True
+            kept += group
+    return [calls[index] for index in sorted(kept)]
+
+
+def call_segments(alignment: Alignment, genetic_code: int) -> list[Call]:
+    evidence, translation = evidence_of(alignment, genetic_code), Translation(genetic_code)
+    bits = evidence.bits + np.where(evidence.column >= 0, OPEN_FRAME, UNALIGNED)
+    for strand, sign in enumerate(STRANDS):
+        stops = translation.amino_acids(alignment._family, sign) == STOP
+        bits[strand, stops] = np.minimum(bits[strand, stops], OWN_STOP)
+    # An exon too short to be called by itself is called if it is part of a longer segment elsewhere, as in an mRNA.
+    coding = np.zeros((2, alignment.width + 1))
+    for call in _agreeing(_calls(alignment, bits, bits), evidence):
+        coding[call.strand, _columns(call, evidence)] = HOMOLOGUE
+    return _agreeing(_calls(alignment, bits + coding[:, evidence.column], bits), evidence)

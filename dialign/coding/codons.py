@@ -1,0 +1,138 @@
+"""Peptide and codon alignments, from a DNA alignment and its frames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.alignment import Alignment
+from dialign.errors import InputError
+from dialign.events import warn
+from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, amino_acids_ending_at
+from dialign.sequences import STOP, Family, Record
+
+_REASONS = ("", "not in a whole codon of a coding segment", "stop codon", "unaligned codon")
+
+
+class Segment(NamedTuple):
+    """Whole codons from `start` to `end` of the sequence with this index, counting bases from 1.
+
+    `frame` is 1, 2 or 3, counted from the 5' end of the segment's own strand. `weight` is the evidence in bits.
+    """
+
+    sequence: int
+    start: int
+    end: int
+    strand: str
+    frame: int
+    weight: float
+
+
+class Masked(NamedTuple):
+    """Bases from `start` to `end`, counting from 1, that a codon alignment leaves out."""
+
+    sequence: str
+    start: int
+    end: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class CodonAlignment:
+    alignment: Alignment
+    masked: list[Masked]
+
+
+class _Codons(NamedTuple):
+    """The codons of one sequence, in the order of the output."""
+
+    middle: np.ndarray  # index in the sequence of each one's middle base
+    forward: np.ndarray
+    amino_acid: np.ndarray
+    column: np.ndarray
+    aligned: np.ndarray
+
+
+def _stretches(codes: np.ndarray, segments: list[Segment], genetic_code: int) -> list[tuple[int, int, str]]:
+    """(start, stop, strand) of what to translate: all of a sequence that is one open frame, else its segments."""
+    readings = {((one.start - 1) % 3, one.strand) for one in segments}
+    if len(readings) <= 1:
+        for frame, strand in sorted(readings) or [(0, "+"), (1, "+"), (2, "+")]:
+            amino_acids = amino_acids_ending_at(codes, genetic_code, strand)[frame + 2 :: 3]
+            inner = amino_acids[:-1] if strand == "+" else amino_acids[1:]
+            covered = sum(one.end - one.start + 1 for one in segments) > 0.8 * len(codes)
+            if len(amino_acids) and (covered or STOP not in inner):
+                return [(frame, frame + 3 * len(amino_acids), strand)]
+    return [(one.start - 1, one.end, one.strand) for one in segments]
+
+
+def _codons(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> dict[int, _Codons]:
+    found = {}
+    order = (
+        -1
+        if sum(one.weight * (1 if one.strand == "+" else -1) for segments in by_sequence for one in segments) < 0
+        else 1
+    )
+    for sequence, segments in enumerate(by_sequence):
+        span = alignment._family.span(sequence)
+        codes = alignment._family.codes[span]
+        if stretches := _stretches(codes, segments, genetic_code):
+            middle = np.concatenate([np.arange(start + 1, stop, 3) for start, stop, _ in stretches])[::order]
+            forward = np.concatenate([np.full((stop - start) // 3, sign == "+") for start, stop, sign in stretches])[
+                ::order
+            ]
+            amino_acid = np.where(
+                forward, *(amino_acids_ending_at(codes, genetic_code, sign)[middle + 1] for sign in "+-")
+            )
+            column, aligned = order * alignment._column_of[span][middle], alignment._aligned[span][middle]
+            found[sequence] = _Codons(middle, forward, amino_acid, column, aligned)
+    return found
+
+
+def _check_rows(alignment: Alignment, present: list[int], what: str) -> None:
+    if not present:
+        raise InputError(f"no reading frame could be determined, so there is no {what} alignment")
+    if absent := sorted(set(range(len(alignment))) - set(present)):
+        names = ", ".join(alignment.records[sequence].name for sequence in absent[:5])
+        warn(f"left out of the {what} alignment, with nothing coding to show: {len(absent)} sequences ({names})")
+
+
+def peptide_alignment(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> Alignment:
+    codons = _codons(alignment, by_sequence, genetic_code)
+    _check_rows(alignment, list(codons), "peptide")
+    records = tuple(
+        Record(alignment.records[sequence].header, "".join(PEPTIDE_LETTERS[code] for code in one.amino_acid))
+        for sequence, one in codons.items()
+    )
+    column_of = np.unique(np.concatenate([one.column for one in codons.values()]), return_inverse=True)[1]
+    return Alignment(Family(records, "protein"), column_of, np.concatenate([one.aligned for one in codons.values()]))
+
+
+def _masked(record: Record, codons: _Codons | None) -> list[Masked]:
+    reason = np.ones(len(record), int)
+    if codons is not None:
+        for step in (-1, 0, 1):
+            reason[codons.middle + step] = np.where(codons.amino_acid == STOP, 2, np.where(codons.aligned, 0, 3))
+    edges = np.flatnonzero(np.diff(reason, prepend=-1, append=-1)).tolist()
+    return [Masked(record.name, a + 1, b, _REASONS[reason[a]]) for a, b in zip(edges, edges[1:]) if reason[a]]
+
+
+def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> CodonAlignment:
+    codons, records, columns, masked = _codons(alignment, by_sequence, genetic_code), {}, [], []
+    for sequence, record in enumerate(alignment.records):
+        masked += _masked(record, one := codons.get(sequence))
+        if one is not None and (kept := one.aligned & (one.amino_acid != STOP)).any():
+            plus = record.residues.upper().translate(str.maketrans("UX", "TN"))
+            minus, last = Record("", plus).reverse_complement().residues, len(record) - 1
+            text = (
+                plus[at - 1 : at + 2] if forward else minus[last - at - 1 : last - at + 2]
+                for at, forward in zip(one.middle[kept].tolist(), one.forward[kept].tolist(), strict=True)
+            )
+            records[sequence] = Record(record.header, "".join(text))
+            columns.append(one.column[kept])
+    _check_rows(alignment, list(records), "codon")
+    column_of = (3 * np.unique(np.concatenate(columns), return_inverse=True)[1][:, None] + np.arange(3)).ravel()
+    family = Family(tuple(records.values()), "dna")
+    return CodonAlignment(Alignment(family, column_of, np.ones(len(column_of), bool)), masked)

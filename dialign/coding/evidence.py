@@ -1,0 +1,100 @@
+"""How much each aligned codon looks like coding DNA, from the pattern of its substitutions.
+
+Similarity says nothing of the frame: a conserved exon is similar in all six, and between close sequences so is an
+intron. So the odds are conditional on the number of bases in which two codons differ, and ask only which bases
+changed: coding DNA prefers silent and conservative changes and avoids stops (after Badger & Olsen's CRITICA).
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.alignment import Alignment
+from dialign.engine.confidence import spanning_tree
+from dialign.jit import kernel
+from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, codon_table
+from dialign.scoring.matrices import load_matrix
+from dialign.sequences import STOP, UNKNOWN_BASE
+
+CODONS = 64
+_TRANSITION_ODDS = 2.5
+# A stop in one sequence may be a pseudogene or the gene's end, so it weighs only this much against the others.
+_STOP_ODDS = 0.03
+# Homologues whose evidence is counted; more add little, since they are not independent.
+_MOST_SEQUENCES = 200
+
+
+class Evidence(NamedTuple):
+    """For the codon that ends at each position."""
+
+    bits: np.ndarray  # [strand, position]: from all the sequences that share it; 0 if none does
+    column: np.ndarray  # [position]: the column of its middle base if it is aligned whole, else -1
+
+
+@functools.cache
+def substitution_bits(genetic_code: int) -> np.ndarray:
+    """[strand, codon, codon]: log2 of how much likelier one turns into the other in coding DNA than in neutral."""
+    bases = np.array(list(np.ndindex(4, 4, 4)))
+    changes = bases[:, None] ^ bases[None, :]  # 2 for A with G, and for C with T
+    neutral, differences = np.where(changes == 2, _TRANSITION_ODDS, 1).prod(axis=2), (changes > 0).sum(axis=2)
+    accepted = np.exp2(load_matrix("BLOSUM62").among(PEPTIDE_LETTERS) / 3)
+    accepted[STOP] = accepted[:, STOP] = _STOP_ODDS
+    table, bits = codon_table(genetic_code), np.zeros((2, CODONS, CODONS))
+    for strand, read in enumerate((bases, 3 - bases[:, ::-1])):
+        amino_acids = table[tuple(read.T)]
+        selection = accepted[np.ix_(amino_acids, amino_acids)]
+        selection[amino_acids[:, None] == amino_acids] = np.diagonal(accepted).mean()
+        selection[amino_acids == STOP] = selection[:, amino_acids == STOP] = _STOP_ODDS
+        for count in (1, 2, 3):
+            chance = neutral * (differences == count)
+            mean = (chance * selection).sum(axis=1, keepdims=True) / chance.sum(axis=1, keepdims=True)
+            bits[strand] += np.log2(selection / mean) * (differences == count)
+        # Into a stop is the direction that was computed; out of one is as bad.
+        bits[strand, amino_acids == STOP] = bits[strand].T[amino_acids == STOP]
+    return (bits + bits.transpose(0, 2, 1)) / 2
+
+
+@kernel
+def _add_substitutions(codons: np.ndarray, nearest: np.ndarray, bits: np.ndarray, totals: np.ndarray) -> None:
+    """`codons` is [sequence, column] or -1. Each sequence is compared with the nearest before it that has the codon.
+
+    Those comparisons form a tree, so a substitution is counted about once.
+    """
+    for sequence in range(1, len(codons)):
+        for column in range(codons.shape[1]):
+            for other in nearest[sequence, : sequence if codons[sequence, column] >= 0 else 0]:
+                if codons[other, column] >= 0:
+                    for strand in range(2):
+                        totals[strand, column] += bits[strand, codons[other, column], codons[sequence, column]]
+                    break
+
+
+def evidence_of(alignment: Alignment, genetic_code: int) -> Evidence:
+    family, aligned = alignment._family, alignment._aligned & (alignment._family.codes < UNKNOWN_BASE)
+    at, codes = alignment._column_of.astype(np.int64), family.codes.astype(np.int64)
+    whole = np.zeros(len(at), bool)
+    whole[2:] = aligned[2:] & aligned[1:-1] & aligned[:-2]
+    whole[family.offsets[:-1]] = whole[np.minimum(family.offsets[:-1] + 1, len(at) - 1)] = False
+    ends = np.flatnonzero(whole)
+    # Codons are homologous if all three of their columns agree.
+    keys = (at[ends - 1] * 1024 + np.minimum(at[ends - 1] - at[ends - 2], 1023)) * 1024 + np.minimum(
+        at[ends] - at[ends - 1], 1023
+    )
+    _, triple, holders = np.unique(keys, return_inverse=True, return_counts=True)
+    counted = np.linspace(0, len(family) - 1, min(len(family), _MOST_SEQUENCES)).astype(int)
+    distances = alignment.take(counted).distances()
+    order = np.append(0, spanning_tree(distances)[0]).astype(int)
+    row_of = np.full(len(family), -1)
+    row_of[counted[order]] = np.arange(len(order))
+    rows = row_of[np.searchsorted(family.offsets, ends, "right") - 1]
+    codons = np.full((len(order), len(holders)), -1, np.int8)
+    codons[rows[rows >= 0], triple[rows >= 0]] = (16 * codes[ends - 2] + 4 * codes[ends - 1] + codes[ends])[rows >= 0]
+    earlier = np.where(np.tri(len(order), k=-1, dtype=bool), distances[np.ix_(order, order)], np.inf)
+    totals = np.zeros((2, len(holders)))
+    _add_substitutions(codons, np.argsort(earlier, axis=1, kind="stable"), substitution_bits(genetic_code), totals)
+    bits, column = np.zeros((2, len(at))), np.full(len(at), -1)
+    bits[:, ends], column[ends] = totals[:, triple], np.where(holders[triple] > 1, at[ends - 1], -1)
+    return Evidence(bits, column)

@@ -1,0 +1,88 @@
+"""Which sequences were given on the other strand, and whether DNA looks coding."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dialign.backends.dialign import Dialign
+from dialign.diagonals import Pairs
+from dialign.scale.limits import LONG_CELLS
+from dialign.scoring.genetic_codes import Translation, amino_acids_ending_at
+from dialign.sequences import STOP, Family
+
+# How far the count of shared words on one strand must exceed the other's, in standard deviations.
+_CLEAR_WORDS = 4.5
+# Chance seldom gives a chain of diagonals over this threshold, and one of `_CLEAR_WEIGHT` almost never.
+_THRESHOLD, _CLEAR_WEIGHT = 3.0, 8.0
+_COMPARED_WITH = 8
+_GUIDES = 30
+_SHORTEST_CODING, _LONG_READING_FRAME = 60, 150
+
+
+def _both_strands(family: Family) -> Family:
+    """Sequence s, and its reverse complement as sequence s + len(family)."""
+    return Family(
+        family.records + tuple(record.reverse_complement(family.type) for record in family.records), family.type
+    )
+
+
+def _by_words(both: Family) -> np.ndarray:
+    """+1 for the strand of the first sequence, -1 for the other, 0 where shared words do not tell.
+
+    A sequence whose strand is settled is a guide for the rest, so that distant ones are reached through closer ones.
+    """
+    from dialign.scale.sketch import sketch_of
+
+    sketch, count = sketch_of(both), len(both) // 2
+    strands, guides = np.zeros(count, int), [0]
+    strands[0] = 1
+    for guide in guides:
+        if strands.all():
+            break
+        oriented, present = guide + count * (strands[guide] < 0), np.zeros(sketch.vocabulary, bool)
+        present[sketch.words[sketch.starts[oriented] : sketch.starts[oriented + 1]]] = True
+        forward, backward = np.diff(np.append(0, np.cumsum(present[sketch.words]))[sketch.starts]).reshape(2, count)
+        # Shared words come in runs, so their count varies about three times as much as a Poisson's.
+        lead = (forward - backward) / np.sqrt(3 * np.minimum(forward, backward) + 6)
+        settled = np.flatnonzero((strands == 0) & (np.abs(lead) > _CLEAR_WORDS))
+        strands[settled] = np.sign(lead[settled])
+        guides += settled[np.argsort(np.abs(lead[settled]), kind="stable")].tolist()[: _GUIDES - len(guides)]
+    return strands
+
+
+def _by_diagonals(both: Family, strands: np.ndarray, translation: Translation | None) -> None:
+    count = len(strands)
+    finder = Dialign(threshold=_THRESHOLD)._prepare(both, translation and Translation(translation.genetic_code, True))
+    for sequence in np.tile(np.flatnonzero(strands == 0), 2):
+        settled = np.flatnonzero((strands != 0) & (both.lengths[:count] * both.lengths[sequence] <= 10 * LONG_CELLS))
+        guides = (settled + count * (strands[settled] < 0))[:_COMPARED_WITH]
+        if strands[sequence] == 0 and len(guides):
+            forward, backward = (
+                finder.find(Pairs.whole(both.lengths, guides, np.full(len(guides), one))).weight.sum()
+                for one in (sequence, sequence + count)
+            )
+            if abs(forward - backward) > _CLEAR_WEIGHT:
+                strands[sequence] = np.sign(forward - backward)
+
+
+def on_other_strand(family: Family, translation: Translation | None, thorough: bool) -> list[int]:
+    """The sequences whose reverse complement resembles the first sequence's strand more than they do."""
+    both = _both_strands(family)
+    strands = _by_words(both)
+    if thorough and not strands.all():
+        _by_diagonals(both, strands, translation)
+    return np.flatnonzero(strands < 0).tolist()
+
+
+def looks_coding(family: Family) -> bool:
+    """Whether most of the first sequences are one open reading frame, or are mostly made of a long one."""
+    votes = []
+    for sequence in range(min(len(family), 20)):
+        amino_acids = amino_acids_ending_at(family.codes[family.span(sequence)], 1, "+")
+        stops = (np.flatnonzero(amino_acids[frame::3] >= STOP - 1) for frame in range(3))
+        codons = len(amino_acids) // 3
+        longest = max(np.diff(at, prepend=-1, append=codons).max() for at in stops)
+        votes.append(
+            longest >= max(0.95 * codons, _SHORTEST_CODING) or longest >= max(0.4 * codons, _LONG_READING_FRAME)
+        )
+    return 2 * sum(votes) > len(votes)
