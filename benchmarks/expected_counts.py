@@ -24,7 +24,10 @@ from dialign.backends.posterior.passes import (
 )
 from dialign.backends.posterior.recurrence import LAST, CountingMachine, Machine
 from dialign.backends.posterior.sweep import (
+    END,
     FIRST_SLOT,
+    LIKE_LENGTHS,
+    START,
     Layout,
     Odds,
     Workspace,
@@ -155,6 +158,7 @@ def _count(
     favours: Favours,
     gradient: Gradient,
 ) -> float:
+    start, end = odds.ends[LIKE_LENGTHS, START], odds.ends[LIKE_LENGTHS, END]
     rows, columns = len(window.lower), window.upper[0]
     last, last_lane, exponent = rows // LANES, LANES - 1 - rows % LANES, 0
     plan_strips(window.lower, window.upper, columns, len(machine.emissions), work.strips)
@@ -168,17 +172,17 @@ def _count(
         _apply_favours(machine.emissions, strip, index, favours)
         clear_carry(machine)
         if index == 0:
-            set_lane(machine, LANES - 1, odds.start)
+            set_lane(machine, LANES - 1, start)
         exponent = forward_strip(machine, work.scales, strip, _TOP_BITS)
-    total = total_bits(machine, last_lane, odds.end, exponent)
-    for state in range(len(odds.end)):
-        gradient.ends[state] = machine.carry[LAST, state, last_lane] * odds.end[state] * math.exp2(exponent - total)
+    total = total_bits(machine, last_lane, end, exponent)
+    for state in range(len(end)):
+        gradient.ends[state] = machine.carry[LAST, state, last_lane] * end[state] * math.exp2(exponent - total)
     clear_boundary(machine, columns)
     for index in range(last, -1, -1):
         strip, exponent = strip_at(work.strips, index, origins[0], origins[1]), 0
         clear_carry(machine)
         if index == last:
-            set_lane(machine, last_lane, odds.end)
+            set_lane(machine, last_lane, end)
         for tile in range((strip.stop_step - strip.first_step - 1) // LANES, -1, -1):
             # The step before a tile was stored at another exponent, or belongs to another strip.
             slot, step = strip.first_slot + tile * LANES, strip.first_step + tile * LANES
@@ -225,7 +229,7 @@ class Counter:
         """The natural log of the total, its gradient by the log of each weight, and the rest of its gradient."""
         machine = self.machine._replace(tracks=layout.tracks)
         machine.counts.fill(0)
-        gradient = Gradient(np.zeros_like(layout.tracks[0]), np.zeros((LEVELS, 3)), np.zeros(len(odds.end)))
+        gradient = Gradient(np.zeros_like(layout.tracks[0]), np.zeros((LEVELS, 3)), np.zeros(len(RESIDUES.states)))
         rows = len(favours.partner)
         window = Window(np.zeros(rows, np.int32), np.full(rows, columns, np.int32))
         total = _count(machine, self.work, odds, layout.origins, window, favours, gradient)

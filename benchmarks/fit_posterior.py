@@ -6,8 +6,9 @@ In `--whole` folders nothing is known about unscored residues. In `--islands` fo
 without any, islands are made by planting blocks of the references among other families. `--hold-out K/N` leaves out
 fold K of N, split by family, for benchmarks/accuracy.py to test on.
 
-The loss of a pair is log(total) - log(total with the reference pairs favoured): the negative log likelihood of the
-reference, softened so that an error in the reference costs a bounded amount. It is minimised by Adam.
+The loss of a pair is log(total with the reference pairs handicapped) - log(total with them favoured). With a large
+bonus that is the negative log likelihood of the reference; with a small one, minus the expected number of right pairs,
+which is less upset by errors in a reference. It is minimised by Adam.
 """
 
 from __future__ import annotations
@@ -32,6 +33,21 @@ from dialign.scoring.matrices import load_matrix
 from dialign.sequences import AMINO_ACIDS
 
 PRIORS = ("whole", "islands")
+# Defaults for proteins and for nucleotides, which have far fewer references.
+SETTINGS: dict[str, tuple[float, float, str]] = {
+    "steps": (2200, 600, "of Adam"),
+    "batch": (8, 8, "whole pairs in a step"),
+    "island-batch": (3, 1, "pairs with islands in a step"),
+    "units": (64, 16, "in the network's hidden layer"),
+    "rate": (0.004, 0.004, "of learning, at the start"),
+    "decay": (0.8, 3.0, "of the network's weights"),
+    "dropout": (0.15, 0.1, "share of the hidden units"),
+    "bonus": (0.7, 0.7, "nats by which reference pairs are favoured in one total"),
+    "margin": (0.3, 0.3, "nats by which they are handicapped in the other"),
+    "strict": (0.1, 0.3, "share of pairs with a loss close to the plain likelihood, which keeps probabilities honest"),
+    "temper": (0.87, 0.87, "power to which the whole prior is raised at the end"),
+    "seed": (1, 1, "for the draws and the network's start"),
+}
 Values = dict[str, np.ndarray]
 
 
@@ -137,7 +153,7 @@ class Fitter:
             for gain, fine in ((-margin, 0), (bonus, 0.5))
         )
         scored = int((example.partner >= 0).sum())
-        share = 1 / (options.island_scale if name == "islands" else max(scored, 30))
+        share = 1 / (60 if name == "islands" else max(scored, 30))
         by_track = (free[2].tracks - favoured[2].tracks) * share
         if not np.isfinite(
             by_track.sum() + (free[1] - favoured[1]).sum() + (free[2].levels - favoured[2].levels).sum()
@@ -197,12 +213,12 @@ def main() -> None:
     parser.add_argument("--islands", nargs="+", default=[])
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--hold-out", default="1/1", metavar="K/N")
-    settings = {"steps": 4000, "batch": 8, "units": 64, "rate": 0.004, "decay": 0.1, "dropout": 0.1, "bonus": 0.7}
-    for name, default in (
-        settings | {"seed": 1, "margin": 0.3, "strict": 0.0, "temper": 0.87, "island-batch": 3, "island-scale": 60.0}
-    ).items():
-        parser.add_argument(f"--{name}", type=type(default), default=default)
+    for name, (_, _, text) in SETTINGS.items():
+        parser.add_argument(f"--{name}", type=type(SETTINGS[name][0]), help=text)
     options = parser.parse_args()
+    for name, defaults in SETTINGS.items():
+        if getattr(options, name := name.replace("-", "_")) is None:
+            setattr(options, name, defaults[options.type != "protein"])
     folders = {name: read_folders(getattr(options, name), options) for name in PRIORS}
     provenance = {name: value for name, value in vars(options).items() if name != "output"}
     for name, (references, _) in folders.items():

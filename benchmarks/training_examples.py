@@ -28,10 +28,16 @@ class Examples:
         self.whole_folders, self.island_folders, self.random = whole, islands, random
 
     def whole(self) -> Example:
-        """A reference pair; one in six gets unrelated residues at its ends."""
-        example = self._draw(self.whole_folders, USUAL_CELLS)
-        fits = max(map(len, example.codes)) < 500
-        return self._planted([example], 100) if fits and self.random.random() < 1 / 6 else example
+        """A reference pair. One in six gets unrelated residues at its ends, and in one in six the first is a fragment."""
+        example, draw = self._draw(self.whole_folders, USUAL_CELLS), self.random.random()
+        (first, second), partner, alone = example
+        if draw < 1 / 6 and max(len(first), len(second)) < 500:
+            return self._planted([example], 100)
+        if draw > 5 / 6:
+            size = max(int(len(first) * self.random.uniform(0.1, 0.8)), 1)
+            kept = slice(start := self.random.integers(len(first) - size + 1), start + size)
+            return Example((first[kept], second), partner[kept], alone[kept])
+        return example
 
     def islands(self) -> Example:
         if self.island_folders.references:

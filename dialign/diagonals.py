@@ -48,7 +48,9 @@ def empty_diagonals(capacity: int) -> Diagonals:
 
 
 def join_diagonals(parts: Sequence[Diagonals]) -> Diagonals:
-    return _typed(*map(np.concatenate, zip(*parts))) if parts else empty_diagonals(0)
+    if len(parts) <= 1:
+        return _typed(*parts[0]) if parts else empty_diagonals(0)
+    return _typed(*map(np.concatenate, zip(*parts)))
 
 
 def single_cells(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> Diagonals:

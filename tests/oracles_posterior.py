@@ -7,6 +7,7 @@ from numba import njit
 
 from dialign.backends.posterior import topology as t
 from dialign.backends.posterior.passes import LEAST_MATCH_BITS, MOST_MATCH_BITS
+from dialign.backends.posterior.sweep import FRAGMENT_RATIOS
 
 STEPS = {t.Move.DIAGONAL: (1, 1), t.Move.DOWN: (1, 0), t.Move.ACROSS: (0, 1)}
 
@@ -40,7 +41,9 @@ class PlainModel:
         with np.errstate(divide="ignore"):
             self.emit = np.log([factor(s.factor) if s.emission is None else match(s.emission) for s in topology.states])
             self.factors = np.log([factor(which) for which in factors])
-            self.start, self.end = np.log(odds.start.astype(float)), np.log(odds.end.astype(float))
+            lengths = sorted([len(window.lower), columns])
+            share = np.interp(lengths[0] / lengths[1], FRAGMENT_RATIOS[::-1], (1, 0))
+            self.start, self.end = np.log(odds.ends[0].astype(float) ** (1 - share) * odds.ends[1] ** share)
         index = topology.index
         self.edges = np.array([(index[e.source], index[e.target], factors.index(e.factor)) for e in topology.edges])
         self.weights = np.log([weights[edge.weight] for edge in topology.edges])

@@ -8,19 +8,22 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dialign.alignment import Alignment
 from dialign.analysis.accuracy import Accuracy, accuracy_of, rows_matching
 from dialign.analysis.comparison import Comparison, compare_aligners
 from dialign.api.inputs import check_seed, family_of, oriented, pair_of, translation_of
 from dialign.backends.base import Backend
+from dialign.backends.posterior.backend import Posterior
 from dialign.backends.registry import backend_names, backend_of
-from dialign.backends.scored.aligners import Affine, ScoredBackend
+from dialign.backends.scored.aligners import ScoredBackend
 from dialign.backends.scored.sets import MODES, check_penalty
 from dialign.errors import LimitError, require
 from dialign.io.reading import Sequences, naming, read_alignment, read_records
 from dialign.pairwise import align_two
 from dialign.parallel import thread_count
-from dialign.scale.limits import memory_limit, require_memory
+from dialign.scale.limits import memory_limit, pair_workspace, require_memory
 from dialign.scoring.matrices import Matrix, letter_indices, load_matrix, match_matrix, require_fit
 from dialign.sequences import Family, settle_type
 from dialign.settings import Settings
@@ -141,7 +144,7 @@ def search(
     targets: Sequences,
     *,
     backend: str | Backend | None = None,
-    shuffles: int = SHUFFLES,
+    shuffles: int | None = None,
     seed: int = 0,
     type: str | None = None,
     threads: int | None = None,
@@ -149,20 +152,27 @@ def search(
 ) -> list[Hit]:
     """Every target for each query in turn, the most significant first.
 
-    A back end in `global-local` or `global` mode ranks by raw score instead, with each query as the first sequence.
-    Without a back end, proteins are compared by the settings that found most distant homologues.
+    The default is `posterior` for proteins and `affine` for nucleotides. With `gap4`, `dontcare` or `affine` the
+    P-value is that of `significance`; in `global-local` or `global` mode they rank by raw score instead, with the
+    query as the first sequence.
     """
     asked, offered = read_records(queries), read_records(targets)
-    type = settle_type(asked + offered, type)
-    chosen = scored_backend(backend or (SEARCH_BACKEND if type == "protein" else "affine"), "a search")
-    _check_shuffles(shuffles, max(map(len, offered)) * thread_count(threads), max_memory)
-    scheme, families = chosen._scheme(type), (Family(asked, type), Family(offered, type))
-    from dialign.analysis.searching import search_targets
+    type, threads = settle_type(asked + offered, type), thread_count(threads)
+    families, longest = (Family(asked, type), Family(offered, type)), [max(map(len, some)) for some in (asked, offered)]
+    chosen = backend_of(backend or ("posterior" if type == "protein" and shuffles is None else "affine"))
+    if isinstance(chosen, Posterior):
+        require(type == "protein", "the posterior back end searches only proteins; use affine or gap4")
+        require(shuffles is None and chosen.prior == "auto", "a posterior search takes no prior or number of shuffles")
+        needed = pair_workspace(np.array(longest), Settings(backend=chosen)) * threads + 70.0 * families[0].offsets[-1]
+        require_memory(needed, memory_limit(max_memory), "this search", "use fewer threads or queries")
+        from dialign.analysis.searching import search_by_evidence
 
-    return search_targets(*families, scheme, chosen.mode or "local", shuffles, check_seed(seed), thread_count(threads))
+        return search_by_evidence(*families, check_seed(seed), threads)
+    scored, shuffles = scored_backend(chosen, "a search by score"), SHUFFLES if shuffles is None else shuffles
+    _check_shuffles(shuffles, longest[1] * threads, max_memory)
+    from dialign.analysis.searching import search_by_score
 
-
-SEARCH_BACKEND = Affine(matrix="BLOSUM50", gap_open=10, gap_extend=2)
+    return search_by_score(*families, scored._scheme(type), scored.mode or "local", shuffles, check_seed(seed), threads)
 
 
 def parametric(

@@ -14,7 +14,7 @@ import numpy as np
 
 from dialign.diagonals import Diagonals, Pairs, empty_diagonals
 from dialign.jit import helper, kernel
-from dialign.scoring.statistics import SegmentScores, log_places, surprise_of, weight_of
+from dialign.scoring.statistics import SegmentScores, least_surprise, log_places, most_weight, surprise_of, weight_of
 from dialign.simd import SHORT_LANES, aligned_empty, load, look_up, lowest_bit, mask_bits, maximum, splat, store
 
 _EMPTY_CHAIN = 0
@@ -34,6 +34,7 @@ class Workspace(NamedTuple):
     chains: Chains
     sums: np.ndarray  # int16 [channel, ring row, diagonal of the matrix]; they wrap, their differences do not
     needed: np.ndarray  # int16 [channel, units]: the least sum that passes
+    passed: np.ndarray  # [index, units | sum] of the diagonals that end at one cell
     best: np.ndarray  # [column]: the best chain in the rows so far and the columns before this one
     before: np.ndarray  # [ring row, column]: `best` as it was before that row
 
@@ -51,11 +52,7 @@ class Block(NamedTuple):
 @helper
 def _set_needed(scoring: SegmentScores, log_cells: float, threshold: float, needed: np.ndarray) -> None:
     for units in range(1, needed.shape[1]):
-        least, places = threshold, log_places(scoring, units, log_cells)
-        if scoring.corrected and threshold < 30:
-            least = -math.log(-math.expm1(math.log(-math.expm1(-threshold)) / math.exp(places)))
-        elif scoring.corrected:
-            least += places
+        least = least_surprise(threshold, scoring.corrected, log_places(scoring, units, log_cells))
         for channel in range(len(needed)):
             surprise = scoring.surprise[channel, units]
             low, high = 0, len(surprise)
@@ -66,28 +63,44 @@ def _set_needed(scoring: SegmentScores, log_cells: float, threshold: float, need
 
 
 @helper
+def _cells_inside(block: Block, row: int, column: int, most: int) -> int:
+    """How far the diagonal that ends at the cell stays in the window, up to `most`."""
+    top = max(row + 1 - most, 0)
+    if block.lower[row] <= column - (row - top) and column < block.upper[top]:
+        return row + 1 - top
+    for back in range(row + 1 - top):
+        if not block.lower[row - back] <= column - back < block.upper[row - back]:
+            return back
+    return row + 1 - top
+
+
+@helper
 def _best_ending_at(
     scoring: SegmentScores, work: Workspace, block: Block, channel: int, row: int, column: int
 ) -> tuple[float, float, int, int]:
-    """(chain score, weight, length, previous node) for the best diagonal that ends at the cell; the longest on a tie."""
-    stride, codes, ring = scoring.stride[channel], scoring.codes[channel], len(work.before) - 1
-    best, total, units, next_unit = (0.0, 0.0, 0, 0), 0, 0, 0
-    for back in range(min(row + 1, (work.needed.shape[1] - 1) * stride)):
-        if not block.lower[row - back] <= column - back < block.upper[row - back]:
-            break
-        if back == next_unit:
-            x, y = SHORT_LANES + block.first + row - back, SHORT_LANES + block.second + column - back
-            total += scoring.table[channel, codes[x], codes[y]]
-            units, next_unit = units + 1, next_unit + stride
-        if back + 1 == next_unit and total >= work.needed[channel, units]:
-            previous = work.before[(row - back) & ring, column - back]
-            surprise, places = surprise_of(scoring, channel, units, total), log_places(scoring, units, block.log_cells)
-            # Spares the logarithms: a corrected weight is at most ln 2 above max(surprise - places, 0).
-            ceiling = max(surprise - places, 0.0) + 0.7 if scoring.corrected else surprise
-            if work.chains.score[previous] + ceiling >= best[0]:
-                weight = weight_of(surprise, scoring.corrected, places)
-                if work.chains.score[previous] + weight >= best[0]:
-                    best = (work.chains.score[previous] + weight, weight, back + 1, np.int64(previous))
+    """(chain score, weight, length, previous node) for the best diagonal that ends at the cell.
+
+    The length is 0 if none improves on the best chain so far. Of equal ones, the shortest is taken.
+    """
+    stride, codes, table = scoring.stride[channel], scoring.codes[channel], scoring.table[channel]
+    room = _cells_inside(block, row, column, (work.needed.shape[1] - 1) * stride)
+    x, y, total, passing = SHORT_LANES + block.first + row, SHORT_LANES + block.second + column, 0, 0
+    # Without a branch, which would be mispredicted at every length that passes.
+    for units in range(1, (room if stride == 1 else room // 3) + 1):
+        total += table[np.uint16(codes[np.uint64(x)]), np.uint16(codes[np.uint64(y)])]
+        work.passed[np.uint64(passing), 0], work.passed[np.uint64(passing), 1] = units, total
+        passing += total >= work.needed[channel, np.uint64(units)]
+        x, y = x - stride, y - stride
+    best = (work.chains.score[work.best[column + 1]] if room else 0.0, 0.0, 0, 0)
+    for index in range(passing):
+        units = work.passed[index, 0]
+        previous = work.before[(row + 1 - units * stride) & (len(work.before) - 1), column + 1 - units * stride]
+        surprise = surprise_of(scoring, channel, units, work.passed[index, 1])
+        places = log_places(scoring, units, block.log_cells)
+        if work.chains.score[previous] + most_weight(surprise, scoring.corrected, places) > best[0]:
+            weight = weight_of(surprise, scoring.corrected, places)
+            if work.chains.score[previous] + weight > best[0]:
+                best = (work.chains.score[previous] + weight, weight, units * stride, np.int64(previous))
     return best
 
 
@@ -180,7 +193,7 @@ def _chain_block(scoring: SegmentScores, work: Workspace, block: Block) -> int:
                     column = at - shift + lowest_bit(lanes)
                     lanes &= lanes - 1
                     score, weight, length, previous = _best_ending_at(scoring, work, block, channel, row, column)
-                    if length and score > chains.score[best[column + 1]]:
+                    if length:
                         chains.last.first[count] = block.first + row + 1 - length
                         chains.last.second[count] = block.second + column + 1 - length
                         chains.last.length[count], chains.last.weight[count] = length, weight
@@ -234,6 +247,7 @@ def maximum_alignments(
             Chains(empty_diagonals(nodes), np.zeros(nodes, np.int32), np.zeros(nodes), np.empty(nodes, np.int32)),
             aligned_empty((channels, ring, width), np.int16),
             np.empty((channels, depth), np.int16),
+            np.empty((depth, 2), np.int64),
             np.empty(columns.max() + 1, np.int32),
             np.empty((ring, columns.max()), np.int32),
         )

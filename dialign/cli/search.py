@@ -10,28 +10,24 @@ from dialign.cli.console import subcommand
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
 
+_SCORED = ["gap4", "dontcare", "affine"]
+
 
 @subcommand
 @click.argument("queries", type=options.FILE)
 @click.argument("targets", type=options.FILE)
 @options.output
-@click.option(
-    "--shuffles",
-    type=int,
-    default=SHUFFLES,
-    metavar="N",
-    show_default=True,
-    help="Of each target; hopeless pairs get fewer.",
-)
+@click.option("--shuffles", type=int, metavar="N", help=f"[gap4, dontcare, affine] Hopeless pairs get fewer.  [default: {SHUFFLES}]")
 @options.sequence_type
-@options.backend(None, ["gap4", "dontcare", "affine"])
+@click.option("--backend", type=click.Choice(["posterior", *_SCORED]), help="[default: posterior; affine for nucleotides or given its options]")
+@options.backend_fields(_SCORED)
 @options.seed
 @options.resources
 def command(queries: str, targets: str, output: str | None, **settings: Any) -> None:
     """Rank every sequence of TARGETS for each of QUERIES by the P-value of their local alignment.
 
-    Without --backend, the scoring is the one that found most distant homologues. With --mode global-local, targets are
-    ranked by raw score, as in fold recognition, and the P-value is nan.
+    The posterior back end finds most distant homologues; its score is in bits. The others give the P-value of
+    `dialign pair --significance`, or with --mode global-local rank by raw score, as in fold recognition.
 
     \b
       dialign search queries.fa targets.fa -o hits.tsv

@@ -8,15 +8,16 @@ import networkx as nx
 import numpy as np
 
 from dialign.alignment import Alignment
-from dialign.coding.evidence import Evidence, evidence_of
+from dialign.coding.evidence import Evidence, evidence_of, usage_bits
 from dialign.jit import kernel
 from dialign.scoring.genetic_codes import Translation
-from dialign.sequences import STOP
+from dialign.sequences import AMINO_ACIDS, STOP
 
 STRANDS = "+-"
-# All in bits. A segment must earn the first to be called; then come what each codon adds besides its substitutions.
-ENTRY = 10.0
-OPEN_FRAME, UNALIGNED, OWN_STOP = 0.1, -0.4, -10.0
+# All in bits. A segment must earn the first to be called, less the second for each end that looks like a gene's.
+ENTRY, GENE_END = 15.0, 3.0
+# What a codon adds besides its substitutions; and the share of its amino acid's usage that is believed.
+OPEN_FRAME, UNALIGNED, OWN_STOP, USAGE = 0.1, -0.4, -10.0, 0.8
 # In the second pass, for a codon whose homologue is coding in another sequence.
 HOMOLOGUE = 1.0
 
@@ -36,37 +37,44 @@ class Call(NamedTuple):
 
 
 @kernel
-def _best_segments(bits: np.ndarray, entry: float, best: np.ndarray, opened: np.ndarray, calls: np.ndarray) -> int:
-    """The best set of separate runs of codons, each charged `entry`. Fills `calls` with (strand, start, stop).
+def _best_segments(bits: np.ndarray, ends: np.ndarray, best: np.ndarray, opened: np.ndarray, calls: np.ndarray) -> int:
+    """The best set of separate runs of codons. Fills `calls` with (strand, start, stop).
 
-    best[p] is the score of the first p bases; opened[strand, p] the same, given that a codon ends with base p.
+    ends[0 | 1, strand, p] is added for a run whose first | last codon ends with base p. best[p] is the score of the
+    first p bases; opened[strand, p] the same, given that a codon ends there.
     """
     size = bits.shape[1]
     for p in range(3, size + 1):
         best[p] = best[p - 1]
         for strand in range(2):
-            opened[strand, p] = max(opened[strand, p - 3], best[p - 3] - entry) + bits[strand, p - 1]
-            best[p] = max(best[p], opened[strand, p])
+            opened[strand, p] = max(opened[strand, p - 3], best[p - 3] + ends[0, strand, p - 1]) + bits[strand, p - 1]
+            best[p] = max(best[p], opened[strand, p] + ends[1, strand, p - 1])
     count, p = 0, size
     while p >= 3:
         if best[p] == best[p - 1]:
             p -= 1
             continue
-        strand, calls[count, 2] = int(opened[1, p] > opened[0, p]), p
-        while opened[strand, p - 3] > best[p - 3] - entry:
+        strand, calls[count, 2] = int(best[p] != opened[0, p] + ends[1, 0, p - 1]), p
+        while opened[strand, p - 3] > best[p - 3] + ends[0, strand, p - 1]:
             p -= 3
         p -= 3
         calls[count, 0], calls[count, 1], count = strand, p, count + 1
     return count
 
 
-def _calls(alignment: Alignment, bits: np.ndarray, weights: np.ndarray) -> list[Call]:
+def _end_bits(amino_acids: np.ndarray) -> np.ndarray:
+    """`ends` for `_best_segments`: the cost of entry, less a reward for starting with ATG or ending before a stop."""
+    starts, stops = GENE_END * (amino_acids == AMINO_ACIDS.index("M")), GENE_END * (amino_acids == STOP)
+    return np.array([[starts[0], np.roll(stops[1], 3)], [np.roll(stops[0], -3), starts[1]]]) - ENTRY / 2
+
+
+def _calls(alignment: Alignment, bits: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> list[Call]:
     calls = []
     for sequence in range(len(alignment)):
         span = alignment._family.span(sequence)
         size = span.stop - span.start
         found, opened = np.empty((size // 3 + 1, 3), np.int64), np.full((2, size + 1), -np.inf)
-        count = _best_segments(np.ascontiguousarray(bits[:, span]), ENTRY, np.zeros(size + 1), opened, found)
+        count = _best_segments(bits[:, span].copy(), ends[..., span].copy(), np.zeros(size + 1), opened, found)
         for strand, start, stop in found[:count][::-1].tolist():
             call = Call(sequence, strand, span.start + start, span.start + stop, 0)
             calls.append(call._replace(weight=float(weights[strand, call.codon_ends].sum())))
@@ -100,12 +108,11 @@ def _agreeing(calls: list[Call], evidence: Evidence) -> list[Call]:
 
 def call_segments(alignment: Alignment, genetic_code: int) -> list[Call]:
     evidence, translation = evidence_of(alignment, genetic_code), Translation(genetic_code)
-    bits = evidence.bits + np.where(evidence.column >= 0, OPEN_FRAME, UNALIGNED)
-    for strand, sign in enumerate(STRANDS):
-        stops = translation.amino_acids(alignment._family, sign) == STOP
-        bits[strand, stops] = np.minimum(bits[strand, stops], OWN_STOP)
+    bits = evidence.bits + np.where(evidence.column >= 0, OPEN_FRAME + USAGE * usage_bits(alignment._family, genetic_code), UNALIGNED)
+    amino_acids = np.array([translation.amino_acids(alignment._family, sign) for sign in STRANDS])
+    bits, ends = np.where(amino_acids == STOP, np.minimum(bits, OWN_STOP), bits), _end_bits(amino_acids)
     # An exon too short to be called by itself is called if it is part of a longer segment elsewhere, as in an mRNA.
     coding = np.zeros((2, alignment.width + 1))
-    for call in _agreeing(_calls(alignment, bits, bits), evidence):
+    for call in _agreeing(_calls(alignment, bits, ends, bits), evidence):
         coding[call.strand, _columns(call, evidence)] = HOMOLOGUE
-    return _agreeing(_calls(alignment, bits + coding[:, evidence.column], bits), evidence)
+    return _agreeing(_calls(alignment, bits + coding[:, evidence.column], ends, bits), evidence)

@@ -8,6 +8,10 @@ import numpy as np
 
 from dialign.diagonals import Diagonals
 from dialign.jit import kernel
+from dialign.parallel import map_in_threads
+from dialign.sequences import offsets_of
+
+_CELLS_PER_THREAD = 300_000
 
 
 class Links(NamedTuple):
@@ -19,21 +23,33 @@ class Links(NamedTuple):
 
 
 @kernel
-def _scatter(cells: Diagonals, links: Links) -> None:
-    start = links.start
+def _count(cells: Diagonals, counts: np.ndarray) -> None:
     for cell in range(len(cells.first)):
-        start[cells.first[cell] + 2] += 1
-        start[cells.second[cell] + 2] += 1
-    for position in range(2, len(start)):
-        start[position] += start[position - 1]
-    for cell in range(len(cells.first)):
-        for here, there in ((cells.first[cell], cells.second[cell]), (cells.second[cell], cells.first[cell])):
-            slot = start[here + 1]
-            links.other[slot], links.weight[slot], start[here + 1] = there, cells.weight[cell], slot + 1
+        counts[np.uint32(cells.first[cell])] += 1
+        counts[np.uint32(cells.second[cell])] += 1
 
 
-def links_of(cells: Diagonals, positions: int) -> Links:
-    size = 2 * cells.size
-    links = Links(np.zeros(positions + 2, np.int64), np.empty(size, np.int32), np.empty(size, np.float32))
-    _scatter(cells, links)
-    return links._replace(start=links.start[:-1])
+@kernel
+def _scatter(cells: Diagonals, slots: np.ndarray, links: Links) -> None:
+    for cell in range(len(cells.first)):
+        x, y = np.uint32(cells.first[cell]), np.uint32(cells.second[cell])
+        for here, there in ((x, y), (y, x)):
+            slot = np.uint64(slots[here])
+            links.other[slot], links.weight[slot] = there, cells.weight[cell]
+            slots[here] += 1
+
+
+def links_of(cells: Diagonals, positions: int, threads: int = 1) -> Links:
+    """A counting sort; each thread takes a stretch of the cells and its own slots among each position's links."""
+    threads = min(threads, cells.size // _CELLS_PER_THREAD + 1)
+    parts = [cells.take(slice(cells.size * part // threads, cells.size * (part + 1) // threads)) for part in range(threads)]
+    counts = np.zeros((threads, positions), np.int64)
+    for part, row in zip(parts, counts, strict=True):
+        _count(part, row)
+    links = Links(offsets_of(counts.sum(axis=0)), np.empty(2 * cells.size, np.int32), np.empty(2 * cells.size, np.float32))
+    slots = links.start[:-1] + np.cumsum(counts, axis=0) - counts
+    if threads == 1:
+        _scatter(cells, slots[0], links)
+    else:
+        map_in_threads(lambda part: _scatter(parts[part], slots[part], links), range(threads), threads)
+    return links

@@ -20,7 +20,7 @@ from dialign.sequences import owners
 # A residue's support is estimated from this many of its links, drawn by weight. More changes no benchmark.
 THIRD_RESIDUES = 24.0
 # Cells with less than this share of the support of their residue's best are not kept.
-LEAST_SUPPORT = 0.02
+LEAST_SUPPORT = 0.04
 _LINKS_PER_TASK = 200_000
 
 

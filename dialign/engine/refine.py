@@ -5,6 +5,7 @@ Each side keeps its own columns, so every step is optimal given the two sides an
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from dialign.tree import Tree
 
 _NONE = 0
 MOVED, FIXED = range(2)
+# With fewer links than this to sum, handing some to another thread takes longer than summing them.
+_LINKS_PER_THREAD = 60_000
 
 
 class Matches(NamedTuple):
@@ -25,79 +28,93 @@ class Matches(NamedTuple):
     moved: np.ndarray
     fixed: np.ndarray
     previous: np.ndarray
-    score: np.ndarray
+    score: np.ndarray  # its own weight, until it is chained
+
+
+class Cut(NamedTuple):
+    """The positions of the side that moves, sorted by their columns, and every position's column."""
+
+    moving: np.ndarray
+    moved_at: np.ndarray
+    column_of: np.ndarray  # while the cut is open, `columns` for those that move
+    columns: int
 
 
 class Workspace(NamedTuple):
     matches: Matches
     best: np.ndarray  # Fenwick tree over columns: the best node that ends before each
-    weight: np.ndarray  # [column]; zero between uses
-    touched: np.ndarray
+    best_score: np.ndarray
+    weight: np.ndarray  # [thread, column]; zero between uses
+    touched: np.ndarray  # [thread, index]
     ranks: np.ndarray  # [MOVED | FIXED, column]: -1 if that side has no residue there, else its next rank
 
 
 @helper
 def _best_before(work: Workspace, column: int) -> int:
-    node, score = _NONE, work.matches.score
+    node, score = _NONE, 0.0
     while column > 0:
-        if score[work.best[column]] > score[node]:
-            node = work.best[column]
+        at = np.uint64(column)
+        node, score = work.best[at] if work.best_score[at] > score else node, max(score, work.best_score[at])
         column &= column - 1
     return node
 
 
 @helper
 def _offer(work: Workspace, node: int, columns: int) -> None:
-    column, score = np.int64(work.matches.fixed[node]) + 1, work.matches.score
-    while column <= columns and score[node] > score[work.best[column]]:
-        work.best[column] = node
+    column, score = np.int64(work.matches.fixed[node]) + 1, work.matches.score[node]
+    while column <= columns and score > work.best_score[np.uint64(column)]:
+        work.best[np.uint64(column)], work.best_score[np.uint64(column)] = node, score
         column += column & -column
 
 
-@helper
-def _chain(
-    links: Links, moving: np.ndarray, moved_at: np.ndarray, fixed_at: np.ndarray, columns: int, work: Workspace
-) -> int:
-    """The last node of the heaviest chain of matches. `fixed_at` is `columns` for positions that move."""
-    matches, nodes, count = work.matches, 1, 0
-    for index in range(len(moving)):
-        x = moving[index]
+@kernel
+def _sum_links(links: Links, cut: Cut, part: tuple[int, int], node: int, work: Workspace, thread: int) -> int:
+    """From `node` on, write one for each pair of columns that links of `cut.moving[part]` join. Returns the next."""
+    matches, weight, touched, count = work.matches, work.weight[thread], work.touched[thread], 0
+    for index in range(part[0], part[1]):
+        x = cut.moving[index]
         for link in range(links.start[x], links.start[x + 1]):
-            column = np.uint32(fixed_at[np.uint32(links.other[np.uint64(link)])])
-            work.touched[np.uint64(count)] = column
-            count += work.weight[column] == 0
-            work.weight[column] += links.weight[np.uint64(link)] + 1e-30
-        if index + 1 == len(moving) or moved_at[index + 1] != moved_at[index]:
-            first_node = nodes
-            for column in work.touched[:count]:
-                if column < columns:
-                    previous = _best_before(work, np.int64(column))
-                    matches.moved[nodes], matches.fixed[nodes] = moved_at[index], column
-                    matches.previous[nodes], matches.score[nodes] = (
-                        previous,
-                        matches.score[previous] + work.weight[column],
-                    )
-                    nodes += 1
-                work.weight[column] = 0
-            for node in range(first_node, nodes):
-                _offer(work, node, columns)
+            column = np.uint32(cut.column_of[np.uint32(links.other[np.uint64(link)])])
+            touched[np.uint64(count)] = column
+            count += weight[column] == 0
+            weight[column] += links.weight[np.uint64(link)] + 1e-30
+        if index + 1 == part[1] or cut.moved_at[index + 1] != cut.moved_at[index]:
+            for column in touched[:count]:
+                if column < cut.columns:
+                    matches.moved[node], matches.fixed[node] = cut.moved_at[index], column
+                    matches.score[node], node = weight[column], node + 1
+                weight[column] = 0
             count = 0
+    return node
+
+
+@helper
+def _chain(work: Workspace, spans: np.ndarray, columns: int) -> int:
+    """The last node of the heaviest chain. The nodes are those from spans[k, 0] to spans[k, 1], in order."""
+    matches = work.matches
+    for span in spans:
+        waiting = span[0]
+        for node in range(span[0], span[1]):
+            matches.previous[node] = _best_before(work, np.int64(matches.fixed[node]))
+            matches.score[node] += matches.score[matches.previous[node]]
+            if node + 1 == span[1] or matches.moved[node + 1] != matches.moved[node]:
+                for finished in range(waiting, node + 1):
+                    _offer(work, finished, columns)
+                waiting = node + 1
     return _best_before(work, columns)
 
 
 @kernel
-def _realign(
-    links: Links, moving: np.ndarray, moved_at: np.ndarray, column_of: np.ndarray, columns: int, work: Workspace
-) -> int:
-    """Realign the positions `moving`, which are sorted by their columns `moved_at`. Returns the new column count."""
-    ranks, matches = work.ranks, work.matches
+def _close(cut: Cut, spans: np.ndarray, work: Workspace) -> int:
+    """Merge the two sides along the heaviest chain, into `cut.column_of`. Returns the new number of columns."""
+    ranks, matches, (moving, moved_at, column_of, columns) = work.ranks, work.matches, cut
     for column in range(columns + 1):
-        work.best[column], ranks[MOVED, column], ranks[FIXED, column] = _NONE, -1, -1
-    for index in range(len(moving)):
-        ranks[MOVED, moved_at[index]], column_of[moving[index]] = 0, columns
+        work.best_score[column], ranks[MOVED, column], ranks[FIXED, column] = 0, -1, -1
+    for column in moved_at:
+        ranks[MOVED, np.uint32(column)] = 0
     for column in column_of:
-        ranks[FIXED, column] = 0
-    node = _chain(links, moving, moved_at, column_of, columns, work)
+        ranks[FIXED, np.uint32(column)] = 0
+    node = _chain(work, spans, columns)
     # Ranks are handed out from the right. Unmatched columns keep their old order as far as the matches allow.
     moved = fixed = columns - 1
     count = 0
@@ -114,38 +131,63 @@ def _realign(
             ranks[FIXED, fixed], fixed = count, fixed - 1
         count += held
     for x in range(len(column_of)):
-        column_of[x] = count - 1 - ranks[FIXED, column_of[x]]
+        column_of[x] = count - 1 - ranks[FIXED, np.uint32(column_of[x])]
     for index in range(len(moving)):
         column_of[moving[index]] = count - 1 - ranks[MOVED, moved_at[index]]
     return count
 
 
-def _workspace(links: Links) -> Workspace:
-    size, nodes = len(links.start) + 1, len(links.other) // 2 + 1
-    matches = Matches(np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.zeros(nodes))
-    return Workspace(
-        matches, np.empty(size, np.int32), np.zeros(size), np.empty(size, np.int32), np.empty((2, size), np.int32)
-    )
+class _Realigner:
+    def __init__(self, links: Links, column_of: np.ndarray, pool: ThreadPoolExecutor | None, threads: int) -> None:
+        self.links, self.column_of, self.columns = links, column_of.copy(), int(column_of.max()) + 1
+        self.pool, self.threads, self.link_counts = pool, threads, np.diff(links.start)
+        size, nodes = len(column_of) + 2, len(links.other) + 1
+        moved, fixed, previous = (np.empty(nodes, np.int32) for _ in range(3))
+        self.work = Workspace(
+            Matches(moved, fixed, previous, np.zeros(nodes)),
+            np.empty(size, np.int32),
+            np.empty(size),
+            np.zeros((threads, size)),
+            np.empty((threads, size), np.int32),
+            np.empty((2, size), np.int32),
+        )
+
+    def realign(self, moving: np.ndarray) -> None:
+        moving = moving[np.argsort(self.column_of[moving], kind="stable")]
+        cut = Cut(moving, self.column_of[moving], self.column_of, self.columns)
+        self.column_of[moving] = self.columns
+        before = np.append(0, np.cumsum(self.link_counts[moving]))
+        threads = int(min(max(before[-1] // _LINKS_PER_THREAD, 1), self.threads))
+        # Each thread takes whole columns, with about as many links as the others.
+        middles = np.searchsorted(before[:-1], before[-1] * np.arange(threads) // threads).clip(max=len(moving) - 1)
+        edges = [*np.searchsorted(cut.moved_at, cut.moved_at[middles]).tolist(), len(moving)]
+
+        def span_of(thread: int) -> tuple[int, int]:
+            first = int(before[edges[thread]]) + 1
+            return first, _sum_links(self.links, cut, (edges[thread], edges[thread + 1]), first, self.work, thread)
+
+        others = self.pool.map(span_of, range(1, threads)) if self.pool else []
+        self.columns = _close(cut, np.array([span_of(0), *others]), self.work)
 
 
-def refine(column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree, passes: int) -> np.ndarray:
+def refine(column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree, passes: int, threads: int) -> np.ndarray:
     """New column ranks after `passes` over every branch, from the leaves up."""
-    column_of, columns, work = column_of.copy(), int(column_of.max()) + 1, _workspace(links)
     positions = [np.arange(start, stop) for start, stop in zip(offsets[tree.order], offsets[tree.order + 1])]
     # The root's two branches cut the tree in the same place.
     branches = np.delete(tree.spans[:-1], tree.children[-1, 0], axis=0).tolist() * passes
-    for done, (start, stop) in enumerate(branches):
-        smaller = positions[start:stop] if 2 * (stop - start) <= tree.leaves else positions[:start] + positions[stop:]
-        moving = np.concatenate(smaller)
-        moving = moving[np.argsort(column_of[moving], kind="stable")]
-        columns = _realign(links, moving, column_of[moving], column_of, columns, work)
-        advance(done + 1, len(branches))
-    return column_of
+    with ThreadPoolExecutor(threads) as pool:
+        realigner = _Realigner(links, column_of, pool, threads)
+        for done, (start, stop) in enumerate(branches, 1):
+            inside = 2 * (stop - start) <= tree.leaves
+            realigner.realign(np.concatenate(positions[start:stop] if inside else positions[:start] + positions[stop:]))
+            advance(done, len(branches))
+    return realigner.column_of
 
 
 def heaviest_matching(cells: Diagonals, rows: int, columns: int) -> np.ndarray:
     """One step of refinement on just two sequences: each row's column in the heaviest chain of cells, or -1."""
-    links, rank = links_of(cells.shifted(0, rows), rows + columns), np.arange(rows + columns, dtype=np.int32)
-    column_at = np.full(_realign(links, np.arange(rows), rank[:rows].copy(), rank, len(rank), _workspace(links)), -1)
-    column_at[rank[rows:]] = np.arange(columns)
-    return column_at[rank[:rows]]
+    realigner = _Realigner(links_of(cells.shifted(0, rows), rows + columns), np.arange(rows + columns, dtype=np.int32), None, 1)
+    realigner.realign(np.arange(rows))
+    column_at = np.full(realigner.columns, -1)
+    column_at[realigner.column_of[rows:]] = np.arange(columns)
+    return column_at[realigner.column_of[:rows]]

@@ -39,7 +39,7 @@ class SegmentScores(NamedTuple):
     stride: np.ndarray  # [channel]
     table: np.ndarray  # int16 [channel, code, code]
     lowest: np.ndarray  # [channel]: the lowest score of two standard units
-    surprise: np.ndarray  # float32 [channel, units, sum - units x lowest]: -ln p
+    surprise: np.ndarray  # float32 [channel, units, sum - units x lowest]: -ln p; if corrected, -ln(-ln(1 - p))
     crowding: np.ndarray  # [units]: ln(cells / places)
     corrected: bool
 
@@ -81,6 +81,9 @@ def segment_scores(channels: Sequence[Channel], max_length: int, corrected: bool
         table[index, : len(scores), : len(scores)] = scores
         lowest.append(scores[:standard, :standard].min())
         surprises.append(surprise_table(scores[:standard, :standard], channel.background, max_length))
+    if corrected:
+        with np.errstate(divide="ignore"):
+            surprises = [np.where(one > 30, one, -np.log(-np.log1p(-np.exp(-one)))) for one in surprises]
     width = max(one.shape[1] for one in surprises)
     return SegmentScores(
         np.array([np.pad(channel.codes, SHORT_LANES) for channel in channels], np.int16),
@@ -100,14 +103,29 @@ def log_places(scoring: SegmentScores, units: int, log_cells: float) -> float:
 
 @helper
 def weight_of(surprise: float, corrected: bool, places: float) -> float:
-    """`places` is a natural logarithm."""
+    """`places` is a natural logarithm. When corrected, (1 - p)^places is exp(-expected)."""
     if not corrected:
         return surprise
-    if surprise > places + 16:
-        return surprise - places  # 1 - (1 - p)^places is places x p to seven digits
-    if surprise <= 0 or surprise < places - 3.5:
-        return 0.0  # under 1e-14
-    return -math.log(-math.expm1(math.exp(places) * math.log1p(-math.exp(-surprise))))
+    excess = surprise - places
+    if excess > 16 or excess < -3.5:
+        return max(excess, 0.0)  # right to 1e-7
+    expected = math.exp(-excess)
+    return excess + expected / 2 - expected**2 / 24 if excess > 3 else -math.log(-math.expm1(-expected))
+
+
+@helper
+def most_weight(surprise: float, corrected: bool, places: float) -> float:
+    """An upper bound on `weight_of` that takes no logarithm."""
+    excess = surprise - places
+    return max(excess, 0.0) + 0.46 / (1 + abs(excess) * (0.7 + 0.5 * abs(excess))) if corrected else surprise
+
+
+@helper
+def least_surprise(weight: float, corrected: bool, places: float) -> float:
+    """The inverse of `weight_of`."""
+    if not corrected:
+        return weight
+    return places + (weight if weight > 16 else -math.log(-math.log(-math.expm1(-weight))))
 
 
 @helper

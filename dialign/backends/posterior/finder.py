@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dialign.backends.base import Finder
@@ -14,12 +16,19 @@ from dialign.sequences import Family
 EVEN_BITS, BITS_SPREAD = 7.0, 1.5
 # The mean evidence of the pairs from which on a family is taken to have islands.
 ISLAND_BITS = (7.0, 10.0)
+# A sequence that holds this little could not prove itself even by a perfect match, so the user's word is taken.
+_TOO_LITTLE_BITS = (20, 50)
+
+
+def _keys(pairs: Pairs) -> list[tuple[int, int]]:
+    return list(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
 
 
 class PosteriorFinder(Finder):
     def __init__(self, reading: Reading, family: Family, prior: str) -> None:
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
+        self.island_totals: dict[tuple[int, int], float] = {}
 
     def survey(self, sample: list[Pairs], threads: int) -> None:
         if not self.adapts:
@@ -33,16 +42,16 @@ class PosteriorFinder(Finder):
         self.island_share = self.mixture = float(np.interp(self.sharpness, reading.sharpness, (1, 0)))
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
-            totals = np.concatenate(
-                map_in_threads(lambda pairs: reading.posteriors(pairs, True).totals, sample, threads)
-            )
-            self.mixture *= float(np.interp(totals.mean() - reading.unrelated_bits, ISLAND_BITS, (0, 1)))
+            evidence = np.concatenate(map_in_threads(self.evidence, sample, threads))
+            self.mixture *= float(np.interp(evidence.mean(), ISLAND_BITS, (0, 1)))
 
     def find(self, pairs: Pairs) -> Diagonals:
         parts = []
         for islands, share in enumerate((1 - self.mixture, self.mixture)):
             if share:
-                cells = self.reading.posteriors(pairs, bool(islands)).cells
+                cells, _, totals = self.reading.posteriors(pairs, bool(islands))
+                if islands:
+                    self.island_totals.update(zip(_keys(pairs), totals.tolist(), strict=True))
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
         cells = summed_cells(parts, self.family.offsets)
         codes, unknown = self.family.codes, self.family.unknown
@@ -50,6 +59,13 @@ class PosteriorFinder(Finder):
             return cells.take((codes[cells.first] < unknown) & (codes[cells.second] < unknown))
         return cells
 
+    def evidence(self, pairs: Pairs) -> np.ndarray:
+        """In bits, that each pair shares anything."""
+        return self.reading.posteriors(pairs, True, math.inf).totals - self.reading.unrelated_bits
+
     def relatedness(self, pairs: Pairs) -> np.ndarray:
-        bits = self.reading.posteriors(pairs, True).totals - self.reading.unrelated_bits
-        return 1 / (1 + np.exp2(np.clip((EVEN_BITS - bits) / BITS_SPREAD, -60, 60)))
+        totals = [self.island_totals.get(key, math.nan) for key in _keys(pairs)]
+        bits = self.evidence(pairs) if np.isnan(totals).any() else np.array(totals) - self.reading.unrelated_bits
+        shorter = np.minimum(self.family.lengths[pairs.first], self.family.lengths[pairs.second])
+        taken_on_trust = np.interp(shorter * np.log2(self.family.unknown), _TOO_LITTLE_BITS, (1, 0))
+        return np.maximum(1 / (1 + np.exp2(np.clip((EVEN_BITS - bits) / BITS_SPREAD, -60, 60))), taken_on_trust)

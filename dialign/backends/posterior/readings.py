@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -10,7 +11,7 @@ from dialign.backends.posterior.context import tracks_of
 from dialign.backends.posterior.model import Model, Prior, shipped_model
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Layout, Odds, Posteriors, lay_out, odds_of, posteriors
-from dialign.backends.posterior.topology import BIAS, CODON_LEVELS, RESUME, TRACKS
+from dialign.backends.posterior.topology import BIAS, RESUME, TRACKS
 from dialign.diagonals import Pairs, summed_cells
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
@@ -22,8 +23,10 @@ CUTOFF = 0.01
 FAMILY_BOOST = 10.0
 # A frameshift is a gap of one or two bases, about a hundred times rarer than a gap of codons.
 _FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
-# In the mixed model, the level of the nucleotide model that is used, and the odds of changing to it or back.
-_BASE_LEVEL, _TO_OR_FROM_BASES = 1, 0.003
+# The level of the fitted models that codons and bases use, and the odds of changing from one to the other.
+_MIDDLE, _TO_OR_FROM_BASES = 1, 0.003
+# Evidence above which the weaker strand may have an island of its own.
+_OWN_BITS = 14.0
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
@@ -37,8 +40,8 @@ class Reading(ABC):
     unrelated_bits: float  # log2 of the one path that aligns nothing, under the islands prior
 
     @abstractmethod
-    def posteriors(self, pairs: Pairs, islands: bool) -> Posteriors:
-        """Under the islands prior, or else the whole one."""
+    def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
+        """Under the islands prior, or else the whole one. Cells are found for totals above `least_total`."""
 
 
 class ResidueReading(Reading):
@@ -50,10 +53,10 @@ class ResidueReading(Reading):
         ]
         self.layouts: list[Layout] = [lay_out(tracks, prior.overhang) for prior in self.priors]
 
-    def posteriors(self, pairs: Pairs, islands: bool) -> Posteriors:
+    def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         prior = self.priors[islands]
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
-        return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF)
+        return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF, least_total)
 
 
 class CodonReading(Reading):
@@ -75,34 +78,27 @@ class CodonReading(Reading):
             # Among islands the alternative is random DNA, whose codons are not spread like a protein's.
             favour = np.append(np.log2(AMINO_ACID_FREQUENCIES / translation.background), [0, 0])
             for one, span in zip(tracks, spans, strict=True):
-                one[0, BIAS] += FAVOUR * favour[amino_acids[span]]
+                one[0, BIAS] += favour[amino_acids[span]]
             self.layouts.append([whole, lay_out(tracks, model.islands.overhang ** (1 / 3))])
 
     def _odds(self, protein: Prior, bases: Prior, islands: bool) -> Odds:
-        weights, levels = weights_of(protein, islands), [protein.levels[:CODON_LEVELS]]
+        weights = weights_of(protein, islands)
         weights |= {"long extend": weights["long extend"] ** (1 / 3), "long close": weights["long close"] / 3}
-        weights |= _FRAMESHIFT
-        if self.kind is MixedMachine:
-            base, codons = CODON_LEVELS, range(CODON_LEVELS)
-            levels.append(bases.levels[_BASE_LEVEL : _BASE_LEVEL + 1])
-            weights |= {
-                f"{name} {base}": bases.weights[f"{name} {_BASE_LEVEL}"] for name in ("open", "extend", "close")
-            }
-            weights |= {
-                f"switch {a} {b}": _TO_OR_FROM_BASES for codon in codons for a, b in ((codon, base), (base, codon))
-            }
-            weights[f"switch {base} {base}"] = bases.weights[f"switch {_BASE_LEVEL} {_BASE_LEVEL}"]
-        return odds_of(self.kind, weights, levels)
+        weights |= _FRAMESHIFT | _middle_level(protein, 0) | _middle_level(bases, 1)
+        weights |= {"switch 0 1": _TO_OR_FROM_BASES, "switch 1 0": _TO_OR_FROM_BASES}
+        priors = [protein, bases][: self.kind.topology.emissions]
+        return odds_of(self.kind, weights, [prior.levels[_MIDDLE : _MIDDLE + 1] for prior in priors])
 
-    def posteriors(self, pairs: Pairs, islands: bool) -> Posteriors:
+    def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         """Each strand by itself, and then the two in proportion to their evidence.
 
         Islands may lie on both strands, so there the weaker strand also keeps what the stronger leaves free.
         """
-        odds = self.odds[islands]
-        strands = [
-            posteriors(self.kind, odds, layouts[islands], self.offsets, pairs, CUTOFF) for layouts in self.layouts
-        ]
+        odds, (plus, minus) = self.odds[islands], (layouts[islands] for layouts in self.layouts)
+        strands = [posteriors(self.kind, odds, plus, self.offsets, pairs, CUTOFF, least_total)]
+        # The other strand's cells count only if it rivals this one or, among islands, has evidence of its own.
+        useful = np.minimum(strands[0].totals + math.log2(CUTOFF), self.unrelated_bits + _OWN_BITS if islands else np.inf)
+        strands.append(posteriors(self.kind, odds, minus, self.offsets, pairs, CUTOFF, np.maximum(useful, least_total)))
         totals, parts = np.logaddexp2(strands[0].totals, strands[1].totals), []
         pair_of = [np.repeat(np.arange(len(totals)), np.diff(one.ends, prepend=0)) for one in strands]
         to_row = pairs.rows[:-1] - self.offsets[pairs.first]
@@ -114,10 +110,13 @@ class CodonReading(Reading):
                 share += (1 - share) * np.maximum(1 - taken[rows[side]], 0)
             parts.append(cells._replace(weight=(cells.weight * share).astype(np.float32)))
         kept = [part.take(part.weight > CUTOFF) for part in parts]
-        return Posteriors(summed_cells([*kept], self.offsets), np.empty(0, np.int64), totals - 1)
+        return Posteriors(summed_cells(kept, self.offsets), np.empty(0, np.int64), totals - 1)
 
 
-FAVOUR = 1.0
+def _middle_level(prior: Prior, level: int) -> dict[str, float]:
+    """The weights of a prior's middle level, under the names of `level`."""
+    weights = {f"{name} {level}": prior.weights[f"{name} {_MIDDLE}"] for name in ("open", "extend", "close", "end")}
+    return weights | {f"switch {level} {level}": sum(prior.weights[f"switch {_MIDDLE} {to}"] for to in (0, _MIDDLE))}
 
 
 def _codon_tracks(model: Model, amino_acids: np.ndarray, strand: str) -> np.ndarray:

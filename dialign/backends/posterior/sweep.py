@@ -35,14 +35,17 @@ from dialign.simd import LANES, aligned_empty, load, lowest_bit, mask_bits, spla
 _PADDING = 3 * LANES
 FORWARD_BYTES = 96 << 20
 FIRST_STEP, STOP_STEP, FIRST_SLOT = range(3)
+START, END = range(2)
+LIKE_LENGTHS, FRAGMENT = range(2)
+# As the ratio of two lengths falls from the first figure to the second, the shorter comes to be taken for a fragment.
+FRAGMENT_RATIOS = (0.6, 0.35)
 
 
 class Odds(NamedTuple):
     """A model's values as the kernel takes them."""
 
     weights: np.ndarray
-    start: np.ndarray  # [state]
-    end: np.ndarray  # [state]
+    ends: np.ndarray  # [LIKE_LENGTHS | FRAGMENT, START | END, state]
     levels: np.ndarray  # [emission, GAIN | OFFSET | IDENTITY_GAIN]
     group_ends: np.ndarray  # the levels before group_ends[g] and not before an earlier one read tracks[g]
     resume: int  # index of the RESUME weight
@@ -56,6 +59,7 @@ class Layout(NamedTuple):
 class Workspace(NamedTuple):
     scales: Scales
     limits: np.ndarray  # [2, lane]
+    ends: np.ndarray  # [START | END, state] for the pair at hand
     strips: np.ndarray  # [strip, FIRST_STEP | STOP_STEP | FIRST_SLOT]; a block starts at slot 0
     saved_boundaries: np.ndarray  # [block, state, column]; the last is the backward pass's
     saved_exponents: np.ndarray  # [block, column]
@@ -75,10 +79,13 @@ def lay_out(tracks: list[np.ndarray], overhang: float) -> Layout:
 
 def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[np.ndarray]) -> Odds:
     topology = kind.topology
+    usual = np.array([[weights[name] if name else 0 for name in (state.start, state.end)] for state in topology.states]).T
+    # A fragment is as likely to begin or end anywhere in the other sequence as at its very ends.
+    even = weights["end 0"] / np.array([[weights["long close"]], [weights["long open"]]])
+    overhangs = np.array([state.start == "overhang" for state in topology.states]) & (weights["long extend"] > 0.9)
     return Odds(
         np.array([weights[name] for name in topology.weights], np.float32),
-        np.array([weights[state.start] if state.start else 0 for state in topology.states], np.float32),
-        np.array([weights[state.end] if state.end else 0 for state in topology.states], np.float32),
+        np.array([usual, np.where(overhangs, np.maximum(even, usual), usual)], np.float32),
         np.concatenate(levels).astype(np.float32),
         np.cumsum([len(group) for group in levels]),
         topology.weights.index(RESUME),
@@ -104,6 +111,7 @@ def allocate(
     return machine, Workspace(
         Scales(np.zeros(width, np.int32), np.zeros(slots // LANES + 1, np.int32)),
         np.zeros((2, LANES), np.int32),
+        np.zeros((2, states), np.float32),
         np.zeros((rows // LANES + 1, 3), np.int64),
         np.empty((blocks + 1, states, width), np.float32),
         np.empty((blocks + 1, width), np.int32),
@@ -132,6 +140,16 @@ def plan_strips(lower: np.ndarray, upper: np.ndarray, columns: int, slots: int, 
 def strip_at(strips: np.ndarray, index: int, row: int, column: int) -> Strip:
     plan = strips[index]
     return Strip(row + index * LANES, column, plan[FIRST_STEP], plan[STOP_STEP], plan[FIRST_SLOT])
+
+
+@helper
+def set_ends(odds: Odds, rows: int, columns: int, ends: np.ndarray) -> None:
+    ratio = min(rows, columns) / max(rows, columns)
+    share = min(max((FRAGMENT_RATIOS[0] - ratio) / (FRAGMENT_RATIOS[0] - FRAGMENT_RATIOS[1]), 0.0), 1.0)
+    for side in (START, END):
+        for state in range(ends.shape[1]):
+            usual, fragment = odds.ends[LIKE_LENGTHS, side, state], odds.ends[FRAGMENT, side, state]
+            ends[side, state] = usual * (fragment / usual) ** share if fragment > usual else usual
 
 
 @helper
@@ -181,7 +199,10 @@ def _sweep(
     ends: np.ndarray,
     totals: np.ndarray,
 ) -> int:
-    """Fill `found`, where pair p stops at `ends[p]`, and `totals`. Returns the count, even if it did not fit."""
+    """Fill `found`, where pair p stops at `ends[p]`, and `totals`. Returns the count.
+
+    On entry `totals` holds what each must exceed for the pair's cells to be worth a backward pass.
+    """
     count, strips, scales = 0, work.strips, work.scales
     live, parked = (machine.boundary, scales.boundary), (work.saved_boundaries[-1], work.saved_exponents[-1])
     for pair in range(len(pairs.first)):
@@ -192,6 +213,7 @@ def _sweep(
         last_lane = LANES - 1 - len(lower) % LANES
         blocks = plan_strips(lower, upper, columns, len(machine.emissions), strips)
         set_weights(machine, odds, lower, upper)
+        set_ends(odds, len(lower), columns, work.ends)
         clear_boundary(machine, columns)
         top, stop, total = 0, last + 1, 0.0
         for block in range(blocks - 1, -1, -1):
@@ -212,12 +234,13 @@ def _sweep(
                     level = end
                 clear_carry(machine)
                 if index == 0:
-                    set_lane(machine, LANES - 1, odds.start)
+                    set_lane(machine, LANES - 1, work.ends[START])
                 exponent = forward_strip(machine, scales, strip, TOP_BITS)
             if is_first_pass:
-                total = totals[pair] = total_bits(machine, last_lane, odds.end, exponent)
+                total = total_bits(machine, last_lane, work.ends[END], exponent)
+                is_wanted, totals[pair] = total > totals[pair], total
                 clear_boundary(machine, columns)
-                if not math.isfinite(total):
+                if not is_wanted or not math.isfinite(total):
                     break
             else:
                 _copy_boundary(parked, live, columns)
@@ -227,7 +250,7 @@ def _sweep(
                 corner = (offsets[a] + stop * LANES - 1, offsets[b] - 1)
                 clear_carry(machine)
                 if stop == last:
-                    set_lane(machine, last_lane, odds.end)
+                    set_lane(machine, last_lane, work.ends[END])
                 exponent = 0
                 for tile in range((strip.stop_step - strip.first_step - 1) // LANES, -1, -1):
                     step = strip.first_step + tile * LANES
@@ -265,9 +288,13 @@ def posteriors(
     offsets: np.ndarray,
     pairs: Pairs,
     cutoff: float,
+    least_total: np.ndarray | float = -math.inf,
     forward_bytes: int | None = None,
 ) -> Posteriors:
-    """The cells of each pair whose posterior probability of being a match exceeds `cutoff`."""
+    """The cells of each pair whose posterior probability of being a match exceeds `cutoff`.
+
+    A pair whose total is not above `least_total` gets no cells, which saves its backward pass.
+    """
     lengths = np.diff(offsets)
     rows, columns = lengths[pairs.first], lengths[pairs.second]
     widths = columns + 3 * LANES
@@ -279,7 +306,7 @@ def posteriors(
     slots = int(min(((rows // LANES + 1) * widths).max(), max(budget // slot_bytes, widths.max())))
     blocks = _most_blocks(offsets, pairs, slots, np.zeros((rows.max() // LANES + 1, 3), np.int64))
     machine, work = allocate(kind, layout, rows.max(), columns.max(), slots, blocks - 1)
-    ends, totals = np.empty(len(rows), np.int64), np.empty(len(rows))
+    ends, totals = np.empty(len(rows), np.int64), np.full(len(rows), least_total)
     # A residue's probabilities sum to at most 1. Pages that are never written cost nothing.
     found = empty_diagonals(int(np.minimum(rows * columns, np.minimum(rows, columns) * (1 + 1 / cutoff)).sum()))
     count = _sweep(machine, work, odds, layout.origins, offsets, pairs, cutoff, found, ends, totals)

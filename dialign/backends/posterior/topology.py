@@ -148,6 +148,6 @@ def _model(steps_of_level: list[int], frameshifts: bool = False) -> Topology:
 
 
 RESIDUES = _model([1] * LEVELS)
-CODON_LEVELS = 2
-CODONS = _model([3] * CODON_LEVELS, frameshifts=True)
-MIXED = _model([3] * CODON_LEVELS + [1], frameshifts=True)
+# One level of codons aligns as well as two, in half the time. The mixed model adds a level of single bases.
+CODONS = _model([3], frameshifts=True)
+MIXED = _model([3, 1], frameshifts=True)

@@ -1,0 +1,65 @@
+"""Accuracy on folders of reference alignments, cross-validated if models of the folds are given.
+
+    python benchmarks/accuracy.py DIR... [--backend NAME] [--every N] [--folds MODELS] [--calibration]
+
+MODELS is a folder with protein-K.json and nucleotide-K.json, each fitted with `--hold-out K/2`; every case is then
+aligned with the model that has not seen its family.
+"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+from references import read_folder
+
+import dialign
+from dialign.backends.posterior.model import read_model
+
+FOLDS = 2
+EDGES = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.01])
+
+
+def rightness(alignment: dialign.Alignment, reference: dialign.Alignment, unscored_is_wrong: bool) -> np.ndarray:
+    """[confidence | share of the aligned others in its column that are its true partners, residue]."""
+    assert alignment._confidence is not None
+    counted = reference._aligned | unscored_is_wrong
+    voting, column = alignment._aligned & counted, alignment._column_of
+    truth = np.where(reference._aligned, reference._column_of, reference.width + np.arange(len(column)))
+    _, group = np.unique(column.astype(np.int64) * (truth.max() + 1) + truth, return_inverse=True)
+    right, others = (np.bincount(labels, voting)[labels] - voting for labels in (group, column))
+    return np.array([alignment._confidence, right / np.maximum(others, 1)])[:, counted & (others > 0)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--backend", default="posterior")
+    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--folds", type=Path, metavar="MODELS")
+    parser.add_argument("--calibration", choices=["scored", "all"], help="all: unscored residues count as wrong")
+    options = parser.parse_args()
+    print("folder\tcases\tSP\tTC\trecall\tprecision")
+    for folder in options.folders:
+        shares, seen = [], []
+        for case in read_folder(folder)[:: options.every]:
+            backend, kind = options.backend, "protein" if case.family.type == "protein" else "nucleotide"
+            if options.folds:
+                backend = dialign.Posterior(_model=read_model(options.folds / f"{kind}-{case.fold(FOLDS)}.json"))
+            alignment = dialign.align(case.family.records, backend=backend, threads=1)
+            reference = dialign.read_alignment(folder / f"{case.name}.ref")
+            shares.append(astuple(dialign.score(alignment, reference)))
+            if options.calibration:
+                seen.append(rightness(alignment, reference, options.calibration == "all"))
+        print(folder.name, len(shares), *(f"{mean:.4f}" for mean in np.nanmean(shares, axis=0)), sep="\t", flush=True)
+        if seen:
+            confidence, right = np.concatenate(seen, axis=1)
+            for low, high in zip(EDGES[:-1], EDGES[1:], strict=True):
+                inside = (low <= confidence) & (confidence < high)
+                print(f"  {low:.2f}\t{inside.sum()}\t{confidence[inside].mean():.2f}\t{right[inside].mean():.2f}")
+
+
+if __name__ == "__main__":
+    main()
