@@ -1,6 +1,6 @@
 """The time of each stage of `dialign.align`, summed over a folder of references, and the pair kernel's time per cell.
 
-    python benchmarks/stages.py DIR [--every N] [--backend NAME] [--threads N]
+python benchmarks/stages.py DIR [--every N] [--backend NAME] [--threads N]
 """
 
 from __future__ import annotations

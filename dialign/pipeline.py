@@ -21,7 +21,7 @@ from dialign.engine.refine import refine
 from dialign.engine.tracing import Tracer
 from dialign.events import stage, warn
 from dialign.parallel import map_in_threads, split_by_cost
-from dialign.scale.limits import check_window, is_long
+from dialign.scale.limits import is_long, narrow
 from dialign.scale.seeds import Seeds
 from dialign.sequences import Family
 from dialign.settings import Settings
@@ -90,7 +90,9 @@ class Run:
             owner, count = self.bounds.owner, len(self.family)
             found = self.find(*np.divmod(np.unique(owner[found.first] * np.int64(count) + owner[found.second]), count))
 
-    def insert_once(self, cells: Diagonals, shares: np.ndarray, distances: np.ndarray) -> tuple[Links | None, np.ndarray]:
+    def insert_once(
+        self, cells: Diagonals, shares: np.ndarray, distances: np.ndarray
+    ) -> tuple[Links | None, np.ndarray]:
         """Probabilities already hold the alternatives that later rounds would find.
 
         Insertion is serial, so other threads meanwhile prepare the refinement and judge which pairs are related.
@@ -105,7 +107,10 @@ class Run:
         return links, weakest_links(reached, source, np.concatenate(related))
 
     def windows(self, first: np.ndarray, second: np.ndarray) -> Pairs:
-        return pairs_within(self.bounds, np.ascontiguousarray(first), np.ascontiguousarray(second), self.probabilities)
+        pairs = pairs_within(self.bounds, np.ascontiguousarray(first), np.ascontiguousarray(second), self.probabilities)
+        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)):
+            narrow(pairs.window(pair))
+        return pairs
 
     def tasks(self, first: np.ndarray, second: np.ndarray) -> list[slice]:
         return split_by_cost(self.family.lengths[first] * self.family.lengths[second] + 2000, CELLS_PER_TASK)
@@ -143,7 +148,11 @@ class Run:
         """What refinement maximises, if there is to be any. Anchors outweigh all else, so it keeps them."""
         if not self.settings.refines:
             return None
-        cells, share_at, fixed = cells_of(weighted), shares.astype(np.float32)[self.bounds.owner], cells_of(self.anchored)
+        cells, share_at, fixed = (
+            cells_of(weighted),
+            shares.astype(np.float32)[self.bounds.owner],
+            cells_of(self.anchored),
+        )
         parts = [cells._replace(weight=cells.weight**REFINEMENT_POWER * share_at[cells.first] * share_at[cells.second])]
         parts += [fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT))] if fixed.size else []
         return links_of(join_diagonals(parts), len(share_at))
@@ -151,7 +160,10 @@ class Run:
     def insert_anchors(self) -> Diagonals:
         """Returns those that fit."""
         anchors = self.settings.anchors
-        diagonals, order = anchor_diagonals(anchors, self.family), np.argsort([-one.score for one in anchors], kind="stable")
+        diagonals, order = (
+            anchor_diagonals(anchors, self.family),
+            np.argsort([-one.score for one in anchors], kind="stable"),
+        )
         fits = insert_greedily(self.bounds, diagonals, order) != REJECTED
         for index in np.flatnonzero(~fits):
             warn(f"anchor '{anchors[index]}' conflicts with anchors that rank higher and was left out")
@@ -167,8 +179,6 @@ class Run:
                 seeds = Seeds(self.family, self.settings.translation)
                 pins = map_in_threads(lambda pair: seeds.pins(*pair).shifted(*offsets[pair]), pairs, self.threads)
                 insert_greedily(self.bounds, join_diagonals(pins))
-        for a, b in pairs:
-            check_window(self.family, self.windows(np.array([a]), np.array([b])))
 
     def confidence(self, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:
         with stage("confidence"):

@@ -61,13 +61,17 @@ def search_by_evidence(queries: Family, targets: Family, seed: int, threads: int
     return _ranked(hits_on, len(targets), threads)
 
 
-def search_by_score(queries: Family, targets: Family, scheme: Scheme, mode: str, shuffles: int, seed: int, threads: int) -> list[Hit]:
+def search_by_score(
+    queries: Family, targets: Family, scheme: Scheme, mode: str, shuffles: int, seed: int, threads: int
+) -> list[Hit]:
     """Outside local mode there is no P-value, and the score ranks."""
     costs, firsts = costs_of(scheme), [letter_indices(record.residues) for record in queries.records]
     seconds = [letter_indices(record.residues) for record in targets.records]
     if mode == "local":
         random = np.random.default_rng(seed)
-        typical = (random.choice(np.concatenate(some), int(np.median(list(map(len, some))))) for some in (firsts, seconds))
+        typical = (
+            random.choice(np.concatenate(some), int(np.median(list(map(len, some))))) for some in (firsts, seconds)
+        )
         require(not grows_linearly(costs, next(typical), next(typical), seed), LINEAR)
     stops = [*(stop for stop in _CHECKPOINTS if stop < shuffles), shuffles]
 

@@ -17,9 +17,18 @@ _SCORED = ["gap4", "dontcare", "affine"]
 @click.argument("queries", type=options.FILE)
 @click.argument("targets", type=options.FILE)
 @options.output
-@click.option("--shuffles", type=int, metavar="N", help=f"[gap4, dontcare, affine] Hopeless pairs get fewer.  [default: {SHUFFLES}]")
+@click.option(
+    "--shuffles",
+    type=int,
+    metavar="N",
+    help=f"[gap4, dontcare, affine] Hopeless pairs get fewer.  [default: {SHUFFLES}]",
+)
 @options.sequence_type
-@click.option("--backend", type=click.Choice(["posterior", *_SCORED]), help="[default: posterior; affine for nucleotides or given its options]")
+@click.option(
+    "--backend",
+    type=click.Choice(["posterior", *_SCORED]),
+    help="[default: posterior; affine for nucleotides or given its options]",
+)
 @options.backend_fields(_SCORED)
 @options.seed
 @options.resources

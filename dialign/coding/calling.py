@@ -108,7 +108,9 @@ def _agreeing(calls: list[Call], evidence: Evidence) -> list[Call]:
 
 def call_segments(alignment: Alignment, genetic_code: int) -> list[Call]:
     evidence, translation = evidence_of(alignment, genetic_code), Translation(genetic_code)
-    bits = evidence.bits + np.where(evidence.column >= 0, OPEN_FRAME + USAGE * usage_bits(alignment._family, genetic_code), UNALIGNED)
+    bits = evidence.bits + np.where(
+        evidence.column >= 0, OPEN_FRAME + USAGE * usage_bits(alignment._family, genetic_code), UNALIGNED
+    )
     amino_acids = np.array([translation.amino_acids(alignment._family, sign) for sign in STRANDS])
     bits, ends = np.where(amino_acids == STOP, np.minimum(bits, OWN_STOP), bits), _end_bits(amino_acids)
     # An exon too short to be called by itself is called if it is part of a longer segment elsewhere, as in an mRNA.

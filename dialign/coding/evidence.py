@@ -64,7 +64,9 @@ def usage_bits(family: Family, genetic_code: int) -> np.ndarray:
     for strand, sign in enumerate("+-"):
         amino_acids = Translation(genetic_code).amino_acids(family, sign)
         # The even spread of the code steadies the counts of a short input.
-        counts = np.bincount(amino_acids, minlength=STOP + 1)[:20] + _PSEUDO_CODONS * Translation(genetic_code).background
+        counts = (
+            np.bincount(amino_acids, minlength=STOP + 1)[:20] + _PSEUDO_CODONS * Translation(genetic_code).background
+        )
         chance = counts / (counts.sum() + (amino_acids == STOP).sum() + _PSEUDO_CODONS * 3 / 61)
         bits[strand] = np.append(np.log2(AMINO_ACID_FREQUENCIES / chance), [0, 0])[amino_acids]
     return bits

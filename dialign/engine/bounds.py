@@ -36,7 +36,15 @@ class Bounds(NamedTuple):
         last, first = np.full((len(owner), len(lengths)), -1, np.int32), np.tile(lengths, (len(owner), 1))
         positions = np.arange(len(owner), dtype=np.uint32)
         last[positions, owner] = first[positions, owner] = positions - offsets[owner]
-        return cls(last, first, offsets, owner, positions, np.zeros(len(owner) + 1, np.int64), np.empty(len(lengths), np.uint32))
+        return cls(
+            last,
+            first,
+            offsets,
+            owner,
+            positions,
+            np.zeros(len(owner) + 1, np.int64),
+            np.empty(len(lengths), np.uint32),
+        )
 
 
 @helper

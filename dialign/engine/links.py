@@ -42,11 +42,15 @@ def _scatter(cells: Diagonals, slots: np.ndarray, links: Links) -> None:
 def links_of(cells: Diagonals, positions: int, threads: int = 1) -> Links:
     """A counting sort; each thread takes a stretch of the cells and its own slots among each position's links."""
     threads = min(threads, cells.size // _CELLS_PER_THREAD + 1)
-    parts = [cells.take(slice(cells.size * part // threads, cells.size * (part + 1) // threads)) for part in range(threads)]
+    parts = [
+        cells.take(slice(cells.size * part // threads, cells.size * (part + 1) // threads)) for part in range(threads)
+    ]
     counts = np.zeros((threads, positions), np.int64)
     for part, row in zip(parts, counts, strict=True):
         _count(part, row)
-    links = Links(offsets_of(counts.sum(axis=0)), np.empty(2 * cells.size, np.int32), np.empty(2 * cells.size, np.float32))
+    links = Links(
+        offsets_of(counts.sum(axis=0)), np.empty(2 * cells.size, np.int32), np.empty(2 * cells.size, np.float32)
+    )
     slots = links.start[:-1] + np.cumsum(counts, axis=0) - counts
     if threads == 1:
         _scatter(cells, slots[0], links)

@@ -170,7 +170,9 @@ class _Realigner:
         self.columns = _close(cut, np.array([span_of(0), *others]), self.work)
 
 
-def refine(column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree, passes: int, threads: int) -> np.ndarray:
+def refine(
+    column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree, passes: int, threads: int
+) -> np.ndarray:
     """New column ranks after `passes` over every branch, from the leaves up."""
     positions = [np.arange(start, stop) for start, stop in zip(offsets[tree.order], offsets[tree.order + 1])]
     # The root's two branches cut the tree in the same place.
@@ -186,7 +188,9 @@ def refine(column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree,
 
 def heaviest_matching(cells: Diagonals, rows: int, columns: int) -> np.ndarray:
     """One step of refinement on just two sequences: each row's column in the heaviest chain of cells, or -1."""
-    realigner = _Realigner(links_of(cells.shifted(0, rows), rows + columns), np.arange(rows + columns, dtype=np.int32), None, 1)
+    realigner = _Realigner(
+        links_of(cells.shifted(0, rows), rows + columns), np.arange(rows + columns, dtype=np.int32), None, 1
+    )
     realigner.realign(np.arange(rows))
     column_at = np.full(realigner.columns, -1)
     column_at[realigner.column_of[rows:]] = np.arange(columns)

@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Pairs
+from dialign.diagonals import Window
 from dialign.errors import LimitError, OptionError, require
 from dialign.sequences import Family
 from dialign.settings import Settings
 
 # A pair with more cells than this is searched only between seeds.
 LONG_CELLS = 16_000_000
-MOST_CELLS_OF_PAIR = 10_000_000_000
+MOST_UNSEEDED_CELLS, _CORNER = 120_000_000, 2500
 MOST_RESIDUES = (1 << 31) - (1 << 16)
 PIVOTS, NEIGHBOURS = 16, 6
 # The most sequences that go through the engine together, and how many stand for the rest when there are more.
-MOST_TOGETHER, BACKBONE = 250, 160
+MOST_TOGETHER, BACKBONE = 250, 100
 _INTERPRETER_BYTES = 300 << 20
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 
@@ -37,14 +37,18 @@ def is_long(lengths: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.nd
     return lengths[first] * lengths[second] > LONG_CELLS
 
 
-def check_window(family: Family, pair: Pairs) -> None:
-    cells = int((pair.upper - pair.lower).sum(dtype=np.int64))
-    if cells > MOST_CELLS_OF_PAIR:
-        first, second = (family.records[sequences[0]].name for sequences in pair[:2])
-        raise LimitError(
-            f"{first!r} and {second!r} share too few seeds for their length: {cells:.1e} cells would be left, and the "
-            f"limit is {MOST_CELLS_OF_PAIR:.0e}; check their strands, cut them to the homologous part, or give --anchors"
-        )
+def narrow(window: Window) -> None:
+    """Of each rectangle that is too large to search, keep only the two corners by its pins.
+
+    No seed was found in it, so homology there can hardly be more than the continuation of that at its ends.
+    """
+    for rows, columns in list(window.rectangles()):
+        lower, upper = window.lower[rows], window.upper[rows]
+        if (upper - lower).sum(dtype=np.int64) > MOST_UNSEEDED_CELLS:
+            side = min(_CORNER, len(lower) // 2, (columns.stop - columns.start) // 2)
+            upper[:-side] = np.clip(columns.start + side, lower[:-side], upper[:-side])
+            lower[side:-side] = upper[side:-side]
+            lower[-side:] = np.clip(columns.stop - side, lower[-side:], upper[-side:])
 
 
 def available_memory() -> int:
@@ -94,7 +98,7 @@ def require_memory(needed: float, limit: int, what: str, remedy: str) -> None:
 def pair_workspace(lengths: np.ndarray, settings: Settings) -> float:
     """Bytes for all threads' dynamic programming."""
     longest, second = np.sort(np.append(lengths, 0))[-1:-3:-1].astype(float)
-    cells = min(longest * second, max(LONG_CELLS, 3000 * longest))  # seeds usually leave a band narrower than this
+    cells = min(longest * second, MOST_UNSEEDED_CELLS + 2000 * longest)  # seeds usually leave a band narrower than this
     if settings.gives_confidence:
         each = min(24 * cells, max(110 << 20, 2 * math.sqrt(24 * cells * 100 * longest))) + 300 * longest
     else:

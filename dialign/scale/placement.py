@@ -11,14 +11,15 @@ from dialign.engine.refine import heaviest_matching
 from dialign.events import stage
 from dialign.parallel import map_in_threads
 from dialign.pipeline import REFINEMENT_POWER, surveyed_pairs
-from dialign.scale.limits import check_window, is_long
+from dialign.scale.limits import is_long, narrow
 from dialign.scale.seeds import Seeds
 from dialign.scale.sketch import representatives, similarity_to, sketch_of
 from dialign.sequences import Family, owners
 from dialign.settings import Settings
 
 # A new sequence is compared with this many of its nearest in the base, and with this many that stand for the rest.
-NEAREST, SPREAD = 6, 6
+NEAREST, SPREAD = 10, 5
+_CLOSENESS_POWER = 2.5
 _MEMBERS_OF_BASE = 300
 _MEMBERS_OF_GROUP = 12
 _RESIDUES_PER_BATCH = 200_000
@@ -80,9 +81,9 @@ class _Batch:
         pairs = Pairs.whole(self.family.lengths, first, second)
         for pair in np.flatnonzero(is_long(self.family.lengths, first, second)):
             assert self.seeds is not None
-            window, alone = pairs.window(pair), slice(pair, pair + 1)
+            window = pairs.window(pair)
             window.lower[:], window.upper[:] = self.seeds.window(first[pair], second[pair])
-            check_window(self.family, Pairs(first[alone], second[alone], pairs.rows, *window))
+            narrow(window)
         return pairs
 
     def place(self, index: int) -> Placement:
@@ -90,7 +91,13 @@ class _Batch:
         pairs = self.pairs([(new, partner) for new in members for partner in self.partners[new]])
         cells = cells_of(self.finder.find(pairs))
         between = single_cells(self.column_of[cells.first], self.column_of[cells.second], cells.weight)
-        column = heaviest_matching(between._replace(weight=between.weight**REFINEMENT_POWER), width, self.base.width)
+        # A close partner is right more often than a distant one, so its cells count for more.
+        pair = (self.owner[cells.first] - members[0]) * np.int64(len(self.base.family)) + self.owner[cells.second]
+        identical = np.bincount(
+            pair, cells.weight * (self.family.codes[cells.first] == self.family.codes[cells.second])
+        )
+        weights = cells.weight**REFINEMENT_POWER * (identical[pair] / identical.max(initial=1e-9)) ** _CLOSENESS_POWER
+        column = heaviest_matching(between._replace(weight=weights), width, self.base.width)
         if self.finder.scoring is not None:
             return Placement(column, (column >= 0).astype(np.float32))
         return Placement(column, self.confidence(members, pairs, cells, between, column))

@@ -97,7 +97,9 @@ class CodonReading(Reading):
         odds, (plus, minus) = self.odds[islands], (layouts[islands] for layouts in self.layouts)
         strands = [posteriors(self.kind, odds, plus, self.offsets, pairs, CUTOFF, least_total)]
         # The other strand's cells count only if it rivals this one or, among islands, has evidence of its own.
-        useful = np.minimum(strands[0].totals + math.log2(CUTOFF), self.unrelated_bits + _OWN_BITS if islands else np.inf)
+        useful = np.minimum(
+            strands[0].totals + math.log2(CUTOFF), self.unrelated_bits + _OWN_BITS if islands else np.inf
+        )
         strands.append(posteriors(self.kind, odds, minus, self.offsets, pairs, CUTOFF, np.maximum(useful, least_total)))
         totals, parts = np.logaddexp2(strands[0].totals, strands[1].totals), []
         pair_of = [np.repeat(np.arange(len(totals)), np.diff(one.ends, prepend=0)) for one in strands]

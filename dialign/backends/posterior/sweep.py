@@ -79,7 +79,9 @@ def lay_out(tracks: list[np.ndarray], overhang: float) -> Layout:
 
 def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[np.ndarray]) -> Odds:
     topology = kind.topology
-    usual = np.array([[weights[name] if name else 0 for name in (state.start, state.end)] for state in topology.states]).T
+    usual = np.array(
+        [[weights[name] if name else 0 for name in (state.start, state.end)] for state in topology.states]
+    ).T
     # A fragment is as likely to begin or end anywhere in the other sequence as at its very ends.
     even = weights["end 0"] / np.array([[weights["long close"]], [weights["long open"]]])
     overhangs = np.array([state.start == "overhang" for state in topology.states]) & (weights["long extend"] > 0.9)

@@ -1,0 +1,58 @@
+"""Sequences for tests, and the command as a user runs it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from dialign.sequences import AMINO_ACIDS, BASES, Family, Record
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT / "data"
+COMMAND = [sys.executable, "-m", "dialign"]
+BACKENDS = ["posterior", "dialign", "gap4", "dontcare", "affine"]
+
+
+def run(*arguments, stdin=None, env=None, cwd=None):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, input=stdin, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
+
+
+def protein(random, length):
+    return "".join(random.choice(list(AMINO_ACIDS), length))
+
+
+def dna(random, length):
+    return "".join(random.choice(list(BASES), length))
+
+
+def mutated(random, sequence, rate, indels=0.0):
+    letters = list(BASES if set(sequence) <= set(BASES) else AMINO_ACIDS)
+    draws = zip(sequence, random.random(len(sequence)), random.choice(letters, len(sequence)))
+    return "".join(
+        "" if draw < indels / 2 else old + new if draw < indels else new if draw < indels + rate else old
+        for old, draw, new in draws
+    )
+
+
+def reverse_complement(sequence):
+    return sequence.translate(str.maketrans("ACGT", "TGCA"))[::-1]
+
+
+def family(sequences, type="protein"):
+    return Family(tuple(Record(f"s{index}", one) for index, one in enumerate(sequences)), type)
+
+
+def fasta(sequences):
+    named = sequences.items() if isinstance(sequences, dict) else ((f"s{i}", one) for i, one in enumerate(sequences))
+    return "".join(f">{name}\n{one}\n" for name, one in named)
+
+
+def columns_of(alignment, row):
+    return np.flatnonzero(alignment.positions[row] >= 0)
+
+
+def assert_intact(alignment, sequences):
+    assert [row.replace("-", "").upper() for row in alignment.rows()] == [one.upper() for one in sequences]
