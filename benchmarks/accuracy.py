@@ -9,6 +9,7 @@ aligned with the model that has not seen its family.
 from __future__ import annotations
 
 import argparse
+import itertools
 from dataclasses import astuple
 from pathlib import Path
 
@@ -56,7 +57,7 @@ def main() -> None:
         print(folder.name, len(shares), *(f"{mean:.4f}" for mean in np.nanmean(shares, axis=0)), sep="\t", flush=True)
         if seen:
             confidence, right = np.concatenate(seen, axis=1)
-            for low, high in zip(EDGES[:-1], EDGES[1:], strict=True):
+            for low, high in itertools.pairwise(EDGES):
                 inside = (low <= confidence) & (confidence < high)
                 print(f"  {low:.2f}\t{inside.sum()}\t{confidence[inside].mean():.2f}\t{right[inside].mean():.2f}")
 

@@ -3,7 +3,7 @@
     python benchmarks/fit_posterior.py protein --whole DIR[:SHARE]... [--islands DIR[:SHARE]...] -o model.json
 
 In `--whole` folders nothing is known about unscored residues. In `--islands` folders they are known to be unrelated;
-without any, islands are made by planting blocks of the references among other families. `--hold-out K/N` leaves out
+islands are also made by planting blocks of the references among other families. `--hold-out K/N` leaves out
 fold K of N, split by family, for benchmarks/accuracy.py to test on.
 
 The loss of a pair is log(total with the reference pairs handicapped) - log(total with them favoured). With a large
@@ -28,7 +28,7 @@ from dialign.backends.posterior.context import OUTPUT_TRACKS, Network
 from dialign.backends.posterior.model import Model, Prior
 from dialign.backends.posterior.recurrence import CountingMachine
 from dialign.backends.posterior.sweep import lay_out, odds_of
-from dialign.backends.posterior.topology import FEATURES, LEVELS, OVERHANG, RESIDUES
+from dialign.backends.posterior.topology import FEATURES, LEVELS, OVERHANG, RESIDUES, TURN
 from dialign.scoring.matrices import load_matrix
 from dialign.sequences import AMINO_ACIDS
 
@@ -37,7 +37,7 @@ PRIORS = ("whole", "islands")
 SETTINGS: dict[str, tuple[float, float, str]] = {
     "steps": (2200, 600, "of Adam"),
     "batch": (8, 8, "whole pairs in a step"),
-    "island-batch": (3, 1, "pairs with islands in a step"),
+    "island-batch": (3, 2, "pairs with islands in a step"),
     "units": (64, 16, "in the network's hidden layer"),
     "rate": (0.004, 0.004, "of learning, at the start"),
     "decay": (0.8, 3.0, "of the network's weights"),
@@ -57,7 +57,7 @@ def first_weight(name: str, islands: bool) -> float:
         return 0.92 if words[1] == words[2] else 0.01
     if words[-1].isdigit():
         return {"open": 0.03 / (1 + int(words[1])), "extend": 0.65, "close": 0.35, "end": 0.3}[words[0]]
-    guesses = {"long open": 0.002, "long extend": 0.98, "long close": 0.05, "overhang": 0.1}
+    guesses = {TURN: 1.0, "long open": 0.002, "long extend": 0.98, "long close": 0.05, "overhang": 0.1}
     return (
         guesses | {"block open": 0.02 if islands else 0.002, "resume": 1.0, "unrelated end": 0.5 if islands else 0.02}
     )[name]
@@ -95,6 +95,7 @@ def first_values(type: str, units: int, random: np.random.Generator) -> Values:
 def as_model(values: Values) -> Model:
     def prior(name: str) -> Prior:
         weights = dict(zip(RESIDUES.weights, np.exp(values[f"{name} weights"]).tolist(), strict=True))
+        del weights[TURN]  # not fitted
         return Prior(weights, values[f"{name} levels"], math.exp(values[f"{name} overhang"][0]))
 
     return Model(Network(*(values[name] for name in Network._fields)), prior("whole"), prior("islands"))

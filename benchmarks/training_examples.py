@@ -28,7 +28,7 @@ class Examples:
         self.whole_folders, self.island_folders, self.random = whole, islands, random
 
     def whole(self) -> Example:
-        """A reference pair. One in six gets unrelated residues at its ends, and in one in six the first is a fragment."""
+        """A reference pair. One in six gets unrelated residues at its ends; in another the first is a fragment."""
         example, draw = self._draw(self.whole_folders, USUAL_CELLS), self.random.random()
         (first, second), partner, alone = example
         if draw < 1 / 6 and max(len(first), len(second)) < 500:
@@ -40,7 +40,7 @@ class Examples:
         return example
 
     def islands(self) -> Example:
-        if self.island_folders.references:
+        if self.island_folders.references and self.random.random() < 0.5:
             example = self._draw(self.island_folders, MOST_CELLS)
             return example._replace(alone=example.partner < 0)
         return self._planted([self._block() for _ in range(self.random.choice([0, 1, 1, 1, 2]))], 200)
@@ -63,10 +63,11 @@ class Examples:
         return Example((first, second), partner, np.zeros(len(first), bool))
 
     def _block(self) -> Example:
-        """A stretch of 12 to 80 scored pairs from a reference pair."""
+        """A stretch of 12 to 80 scored pairs of amino acids from a reference pair, or three times as many bases."""
+        unit = 1 if self.whole_folders.references[0][0].family.type == "protein" else 3
         while True:
             (first, second), partner, _ = self._draw(self.whole_folders, MOST_CELLS)
-            scored, size = np.flatnonzero(partner >= 0), int(12 * (80 / 12) ** self.random.random())
+            scored, size = np.flatnonzero(partner >= 0), int(unit * 12 * (80 / 12) ** self.random.random())
             if len(scored) >= size:
                 rows = scored[self.random.integers(len(scored) - size + 1) :][:size]
                 top, bottom, left, right = rows[0], rows[-1] + 1, partner[rows[0]], partner[rows[-1]] + 1
@@ -76,8 +77,8 @@ class Examples:
 
     def _filler(self, longest: int) -> np.ndarray:
         family = self._reference(self.whole_folders).family
-        codes = family.codes[family.span(self.random.integers(len(family)))]
-        size = min(self.random.integers(1, longest), len(codes))
+        codes = family.codes[family.span(int(self.random.integers(len(family))))]
+        size = min(int(self.random.integers(1, longest)), len(codes))
         return codes[self.random.integers(len(codes) - size + 1) :][:size]
 
     def _planted(self, parts: list[Example], longest_filler: int) -> Example:
@@ -85,9 +86,9 @@ class Examples:
         pieces = []
         for part in [*parts, None]:
             first, second = self._filler(longest_filler), self._filler(longest_filler)
-            pieces += [Example((first, second), np.full(len(first), -1), np.ones(len(first), bool))] + [part] * bool(
-                part
-            )
+            pieces.append(Example((first, second), np.full(len(first), -1), np.ones(len(first), bool)))
+            if part is not None:
+                pieces.append(part)
         firsts, seconds = zip(*(piece.codes for piece in pieces), strict=True)
         lefts = np.cumsum([0, *map(len, seconds)])
         partner = np.concatenate([np.where(p.partner < 0, -1, p.partner + left) for p, left in zip(pieces, lefts)])

@@ -97,7 +97,7 @@ class Alignment:
             mask = ord("X" if self.type == "protein" else "N")
             lower = np.where(upper >= ord("A"), upper | _LOWER_CASE_BIT, upper)
             instead = {"lower": lower, "upper": upper, "mask": np.uint8(mask), "drop": np.uint8(_GAP)}[unaligned]
-            letters = np.where(self._aligned, upper, instead)
+            letters = np.where(self._aligned, upper, np.asarray(instead))
         return self._matrix(letters, _GAP)
 
     def rows(self, unaligned: str = "lower") -> list[str]:

@@ -90,7 +90,7 @@ def _optimal_pair(family: Family, backend: ScoredBackend) -> PairAlignment:
     from dialign.backends.scored.runs import claimed_steps
 
     letters = [letter_indices(record.residues) for record in family.records]
-    path = best_path(costs_of(scheme), *letters, mode)
+    path = best_path(costs_of(scheme), letters[0], letters[1], mode)
     in_block = path.steps >= BLOCK_DOWN
     # Within a block, the residues of the first sequence are shown before those of the second.
     piece = np.cumsum(~(in_block & np.append(False, in_block[:-1])))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -47,4 +48,4 @@ def split_by_cost(costs: np.ndarray, cost_per_task: float) -> list[slice]:
     """Cut a list of items into consecutive tasks of about `cost_per_task`, so that kernel calls stay short."""
     task_of_item = (np.cumsum(costs, dtype=np.float64) - costs) // cost_per_task
     edges = [*np.flatnonzero(np.diff(task_of_item, prepend=-1)).tolist(), len(costs)]
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

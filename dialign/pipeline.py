@@ -76,11 +76,11 @@ class Run:
             with stage("refinement"):
                 rank = refine(rank, links, self.family.offsets, tree, REFINEMENT_PASSES, self.threads)
         confidence = None if trust is None else self.confidence(found, rank, trust)
-        return Columns(rank, confidence, self.tracer and self.tracer.trace(rank))
+        return Columns(rank, confidence, self.tracer.trace(rank) if self.tracer else None)
 
     def insert_in_rounds(self, found: Diagonals, shares: np.ndarray) -> Links | None:
         """Insert, search again inside the bounds, and so on until nothing is added."""
-        rounds = []
+        rounds: list[Diagonals] = []
         while True:
             rounds.append(self.weigh(found, shares, len(rounds) + 1))
             with stage("greedy insertion"):
@@ -108,7 +108,7 @@ class Run:
 
     def windows(self, first: np.ndarray, second: np.ndarray) -> Pairs:
         pairs = pairs_within(self.bounds, np.ascontiguousarray(first), np.ascontiguousarray(second), self.probabilities)
-        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)):
+        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)).tolist():
             narrow(pairs.window(pair))
         return pairs
 

@@ -136,7 +136,9 @@ def registers(_: Any, like: Any, value: Any) -> Any:
 @_operation
 def reverse(_: Any, vector: Any) -> Any:
     picks = list(range(vector.count))[::-1]
-    return vector(vector), lambda _context, builder, _signature, values: emit_shuffle(builder, *values * 2, picks)
+    return vector(vector), lambda _context, builder, _signature, values: emit_shuffle(
+        builder, values[0], values[0], picks
+    )
 
 
 @_operation

@@ -117,7 +117,7 @@ def test_json_outputs(tmp_path, globins):
 def test_colour_and_progress_only_on_a_terminal(tmp_path, globins, random):
     globins.write(tmp_path / "a.fa")
     assert "\x1b[" in on_a_terminal("view", tmp_path / "a.fa")
-    plain = on_a_terminal("view", tmp_path / "a.fa", env={"NO_COLOR": "1", "COLUMNS": "50"})
+    plain = on_a_terminal("view", "-q", tmp_path / "a.fa", env={"NO_COLOR": "1", "COLUMNS": "50"})
     assert "\x1b" not in plain + run("view", tmp_path / "a.fa").stdout and 40 < max(map(len, plain.splitlines())) <= 50
     (tmp_path / "slow.fa").write_text(fasta([dna(random, 3500) for _ in range(10)]))
     assert "%" in on_a_terminal("msa", tmp_path / "slow.fa", "-o", tmp_path / "out", "--threads", 1)

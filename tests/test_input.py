@@ -30,7 +30,13 @@ SAVED = {
     "old gaps": CLEAN.replace("MKWV", "M-K..W~V").encode(),
     **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
 }
-SWISS = "ID   A_HUMAN   Reviewed;   5 AA.\nAC   P00001;\nDE   RecName: Full=A;\nSQ   SEQUENCE   5 AA;  600 MW;  0 CRC64;\n     MKWVT\n//\n"
+SWISS = """ID   A_HUMAN   Reviewed;   5 AA.
+AC   P00001;
+DE   RecName: Full=A;
+SQ   SEQUENCE   5 AA;  600 MW;  0 CRC64;
+     MKWVT
+//
+"""
 
 
 def records_in(tmp_path, data):

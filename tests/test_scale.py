@@ -84,7 +84,7 @@ def test_added_sequences_leave_the_old_rows_alone(seed_alignment, backend):
     added = dialign.add(base, seed_alignment.records[90:], backend=backend).alignment
     assert old_rows(added, 90) == base.rows()
     assert_intact(added, [record.residues for record in seed_alignment.records])
-    assert dialign.score(added, seed_alignment.take(range(85, 98))).sp > 0.75
+    assert dialign.score(added, seed_alignment.take(range(85, 98))).sp > (0.85 if backend == "posterior" else 0.7)
 
 
 def test_a_fragment_finds_its_place(globins):

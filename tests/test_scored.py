@@ -33,10 +33,10 @@ def rescored(pair, scheme):
     """The score of the rows and marks as printed. A block may belong to any set, so all are tried."""
     costs = {None: 0.0}
     columns = [column for column in zip(pair.marks, *pair.alignment.rows("upper")) if column[0] != " "]
-    for (mark, *gapped), run in itertools.groupby(
+    for (mark, *gapped), grouped in itertools.groupby(
         columns, lambda c: ("+",) if c[0] == "+" else (c[0], c[1] == "-", c[2] == "-")
     ):
-        run, following = list(run), {}
+        run, following = list(grouped), {}
         for index, one in enumerate(scheme.sets):
             if mark == "+":
                 gain = -one.block

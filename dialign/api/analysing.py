@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -81,7 +81,7 @@ def compare(
 ) -> Comparison:
     """Run back ends on the same pair or family: by default all five, or the two that can translate."""
     translation = translation_of(translate, False, genetic_code)
-    aligners = {}
+    aligners: dict[str, Callable[[Family], Alignment]] = {}
     for backend in map(backend_of, backend_names(translate) if backends is None else backends):
         settings = Settings(
             backend=backend, translation=translation, threads=thread_count(threads), max_memory=memory_limit(max_memory)

@@ -123,7 +123,9 @@ def batch(
     check_outputs([*outputs.values(), target / SUMMARY], files.values())
     with np.printoptions(threshold=sys.maxsize):
         recipe = repr((VERSION, format, unaligned, sorted(options.items())))
-    journal, sources, outcomes = _Journal(target / JOURNAL), {}, {}
+    journal = _Journal(target / JOURNAL)
+    sources: dict[str, str] = {}
+    outcomes: dict[str, Outcome] = {}
 
     def finish(outcome: Outcome, text: str | None = None) -> None:
         output = outputs[outcome.family]

@@ -7,7 +7,7 @@ from dialign.events import log, warn
 from dialign.io.reading import Sequences, naming, read_records
 from dialign.scale.limits import memory_limit
 from dialign.scoring.genetic_codes import Translation
-from dialign.sequences import Family, settle_type
+from dialign.sequences import Family, Record, settle_type
 from dialign.text import MOST_TEXT_BYTES
 
 # Reading holds a few copies of the text, and aligning far more than that.
@@ -29,13 +29,14 @@ def pair_of(
     sequences: Sequences, second: Sequences | None, type: str | None, max_memory: int | str | None = None
 ) -> Family:
     """Two records: both from `sequences`, or one from each source."""
-    records = []
+    records: list[Record] = []
     for source in (sequences,) if second is None else (sequences, second):
         found, wanted = read_records(source, text_limit(max_memory)), 2 if second is None else 1
         with naming(source):
             if len(found) != wanted:
                 raise InputError(
-                    f"holds {len(found)} sequence{'s' * (len(found) > 1)}, not {wanted}; give one file of two, or two of one each"
+                    f"holds {len(found)} sequence{'s' * (len(found) > 1)}, not {wanted}; "
+                    "give one file of two, or two of one each"
                 )
         records += found
     with naming(sequences if second is None else None):

@@ -26,7 +26,7 @@ _CONNECT_SECONDS = 20
 
 
 class Outcome(NamedTuple):
-    """A row of a batch's summary. `status` is `aligned`, `unchanged` or `failed`; `message` has warnings or the error."""
+    """A row of the summary. `status` is `aligned`, `unchanged` or `failed`; `message` has warnings or the error."""
 
     family: str
     status: str
@@ -117,7 +117,8 @@ def on_cluster(jobs: Iterator[Job], address: str) -> Iterator[Result]:
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
     with client:
-        running, finished = {}, as_completed(loop=client.loop)
+        running: dict[Any, Job] = {}
+        finished = as_completed(loop=client.loop)
         while True:
             for job in itertools.islice(jobs, _CLUSTER_BACKLOG - len(running)):
                 future = client.submit(run_job, job, pure=False)

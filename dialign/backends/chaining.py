@@ -100,7 +100,7 @@ def _best_ending_at(
         if work.chains.score[previous] + most_weight(surprise, scoring.corrected, places) > best[0]:
             weight = weight_of(surprise, scoring.corrected, places)
             if work.chains.score[previous] + weight > best[0]:
-                best = (work.chains.score[previous] + weight, weight, units * stride, np.int64(previous))
+                best = (work.chains.score[previous] + weight, weight, units * stride, int(np.int64(previous)))
     return best
 
 

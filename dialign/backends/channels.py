@@ -20,6 +20,8 @@ def channels_of(family: Family, matrix: Matrix | None, translation: Translation 
     matrix = matrix or (load_matrix(_PROTEIN_MATRIX) if as_peptides else matches)
     require_fit(matrix, "protein" if as_peptides else family.type)
     scores = matrix.among(PEPTIDE_LETTERS if as_peptides else BASES + "N")
+    unknown = len(matrix.standard)
+    scores[unknown] = scores[:, unknown] = matrix.standard.min()  # so that a run of N or X weighs nothing
     if translation is None:
         return [Channel(family.codes, 1, scores, matrix.background)]
     # A stop argues against the frame, whatever it is paired with.

@@ -16,6 +16,8 @@ from dialign.sequences import AMINO_ACIDS, STOP
 STRANDS = "+-"
 # All in bits. A segment must earn the first to be called, less the second for each end that looks like a gene's.
 ENTRY, GENE_END = 15.0, 3.0
+# Whatever its ends, one member of a group must have this weight and length: tiny open frames abound.
+LEAST_WEIGHT, LEAST_BASES = 10.0, 27
 # What a codon adds besides its substitutions; and the share of its amino acid's usage that is believed.
 OPEN_FRAME, UNALIGNED, OWN_STOP, USAGE = 0.1, -0.4, -10.0, 0.8
 # In the second pass, for a codon whose homologue is coding in another sequence.
@@ -34,6 +36,9 @@ class Call(NamedTuple):
     @property
     def codon_ends(self) -> slice:
         return slice(self.start + 2, self.stop, 3)
+
+    def is_sound(self, least_weight: float) -> bool:
+        return self.weight >= least_weight and self.stop - self.start >= LEAST_BASES
 
 
 @kernel
@@ -86,8 +91,11 @@ def _columns(call: Call, evidence: Evidence) -> np.ndarray:
     return columns[columns >= 0]
 
 
-def _agreeing(calls: list[Call], evidence: Evidence) -> list[Call]:
-    """Segments that share codons form a group. One that a heavier group reads in another frame, for the most part, goes."""
+def _agreeing(calls: list[Call], evidence: Evidence, least: float) -> list[Call]:
+    """Segments that share codons form a group, which needs a member of weight `least`.
+
+    A group also goes if a heavier one reads most of its columns in another frame.
+    """
     graph = nx.Graph()
     graph.add_nodes_from(range(len(calls)))
     first_to_read: dict[tuple[int, int], int] = {}
@@ -100,7 +108,7 @@ def _agreeing(calls: list[Call], evidence: Evidence) -> list[Call]:
     taken, kept = np.zeros(evidence.column.max() + 3, bool), []
     for group in groups:
         columns = np.unique(np.concatenate([_columns(calls[index], evidence) for index in group]))
-        if len(columns) and taken[columns].mean() <= 0.5:
+        if len(columns) and any(calls[index].is_sound(least) for index in group) and taken[columns].mean() <= 0.5:
             taken[columns - 1] = taken[columns] = taken[columns + 1] = True
             kept += group
     return [calls[index] for index in sorted(kept)]
@@ -113,8 +121,11 @@ def call_segments(alignment: Alignment, genetic_code: int) -> list[Call]:
     )
     amino_acids = np.array([translation.amino_acids(alignment._family, sign) for sign in STRANDS])
     bits, ends = np.where(amino_acids == STOP, np.minimum(bits, OWN_STOP), bits), _end_bits(amino_acids)
+    # An aligner that gives no confidence also claims the best chance matches, which look coding by selection.
+    chance = 0 if alignment._confidence is not None else 3 * np.log2(max(alignment._family.lengths.mean() / 30, 1))
+    least = LEAST_WEIGHT + chance
     # An exon too short to be called by itself is called if it is part of a longer segment elsewhere, as in an mRNA.
     coding = np.zeros((2, alignment.width + 1))
-    for call in _agreeing(_calls(alignment, bits, ends, bits), evidence):
+    for call in _agreeing(_calls(alignment, bits, ends, bits), evidence, least):
         coding[call.strand, _columns(call, evidence)] = HOMOLOGUE
-    return _agreeing(_calls(alignment, bits + coding[:, evidence.column], ends, bits), evidence)
+    return _agreeing(_calls(alignment, bits + coding[:, evidence.column], ends, bits), evidence, least)

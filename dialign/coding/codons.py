@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -116,7 +117,7 @@ def _masked(record: Record, codons: _Codons | None) -> list[Masked]:
         for step in (-1, 0, 1):
             reason[codons.middle + step] = np.where(codons.amino_acid == STOP, 2, np.where(codons.aligned, 0, 3))
     edges = np.flatnonzero(np.diff(reason, prepend=-1, append=-1)).tolist()
-    return [Masked(record.name, a + 1, b, _REASONS[reason[a]]) for a, b in zip(edges, edges[1:]) if reason[a]]
+    return [Masked(record.name, a + 1, b, _REASONS[reason[a]]) for a, b in itertools.pairwise(edges) if reason[a]]
 
 
 def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> CodonAlignment:

@@ -14,7 +14,7 @@ def _place_sets(
 ) -> None:
     """Give each set the first column that leaves room for the lone residues before its members.
 
-    `joined` lists their positions by rank. previous[s] is the last placed position of s, at first the one before it.
+    `joined` lists their positions by rank. previous[:, s] is the last placed position of sequence s and its column.
     """
     column, start = -1, 0
     while start < len(joined):

@@ -96,7 +96,6 @@ def _multiply_through(
     shares: np.ndarray,
     scales: np.ndarray,
     span: tuple[int, int],
-    limits: tuple[float, float],
     tally: Tally,
     found: Diagonals,
 ) -> int:
@@ -113,7 +112,7 @@ def _multiply_through(
                 tally.touched[count] = y
                 count += 1
         # Systematic sampling: heavy links always count, and a light one stands for those skipped before it.
-        quantum = mass / limits[0]
+        quantum = mass / THIRD_RESIDUES
         owed = quantum * (x * 0.618034 - math.floor(x * 0.618034))
         for link in range(links.start[x], links.start[x + 1]):
             factor = shares[owner[links.other[link]]] * links.weight[link]
@@ -128,7 +127,7 @@ def _multiply_through(
             tally.support[y] *= wanted[owner[y]]
             strongest = max(strongest, tally.support[y])
         for y in tally.touched[:count]:
-            if tally.support[y] > limits[1] * max(strongest, 0.05) and cells < len(found.first):
+            if tally.support[y] > LEAST_SUPPORT * max(float(strongest), 0.05) and cells < len(found.first):
                 found.first[cells], found.second[cells], found.weight[cells] = x, y, tally.support[y]
                 found.length[cells] = 1
                 cells += 1
@@ -147,14 +146,12 @@ def overlap_by_products(
     fractions, present = shares / shares.sum(), compared | np.eye(sequences, dtype=bool)
     # The mean is over the sequences that were compared with both of a pair.
     scales = (compared / np.maximum((present * fractions) @ present, 1e-12)).astype(np.float32)
-    least = LEAST_SUPPORT
 
     def spread(part: slice) -> Diagonals:
         tally = Tally(np.zeros(len(owner), np.float32), np.empty(len(owner) + 1, np.int32))
-        # A residue's support sums to about 1 in each sequence.
+        # Far more than is ever kept; pages that are never written cost nothing.
         found = empty_diagonals(int((part.stop - part.start) * min(sequences * 50, len(owner))))
-        span, limits = (part.start, part.stop), (THIRD_RESIDUES, least)
-        count = _multiply_through(links, offsets, owner, fractions, scales, span, limits, tally, found)
+        count = _multiply_through(links, offsets, owner, fractions, scales, (part.start, part.stop), tally, found)
         return Diagonals(*(array[:count].copy() for array in found))
 
     return join_diagonals(

@@ -28,8 +28,8 @@ def _cleaned(text: str, use: str) -> str:
     if use not in ("tree", "table"):
         text = "".join(part for part in unicodedata.normalize("NFKD", text) if not unicodedata.combining(part))
     text = re.sub(_RULES[use][0], "_", text)
-    # NEXUS reads a bare number as the index of a taxon.
-    return f"seq{text}" if use == "nexus" and text.isdigit() else text
+    # NEXUS reads a bare number as the index of a taxon, and MSF as a ruler.
+    return f"seq{text}" if use in ("nexus", "msf") and text.isdigit() else text
 
 
 def unique_names(records: Sequence[Record], use: str) -> list[str]:

@@ -29,7 +29,8 @@ def significance_line(result: Significance) -> str:
         return f"no P-value: {result.caveat}"
     pvalue = power_of_ten(result.log10_pvalue)
     evalue = pvalue if result.log10_pvalue < -10 else f"{result.evalue:.2g}"
-    return f"P {pvalue}, E {evalue}, lambda {result.lambda_:.4g}, K {result.K:.3g}, from {len(result.shuffled_scores)} shuffles"
+    fit = f"lambda {result.lambda_:.4g}, K {result.K:.3g}"
+    return f"P {pvalue}, E {evalue}, {fit}, from {len(result.shuffled_scores)} shuffles"
 
 
 def _diagonals(region: Region) -> str:
@@ -44,19 +45,26 @@ def _notes(result: Tessellation) -> Iterator[str]:
     if result.expected_score is not None:
         yield f"expected score of the matrix: {result.expected_score:.2f} for each pair of random residues"
     if result.for_aligning is None or result.for_searching is None:
-        linear = np.all(result.transition[:, 1] >= result.y_range[1])
-        yield f"chance scores grow {'linearly' if linear else 'logarithmically'} all over this plane, so no advice is given"
+        growth = "linearly" if np.all(result.transition[:, 1] >= result.y_range[1]) else "logarithmically"
+        yield f"chance scores grow {growth} all over this plane, so no advice is given"
         return
-    yield f"to align, stay just outside the linear phase: about x = {result.for_aligning[0]}, y = {result.for_aligning[1]}"
-    yield f"to search, go well into the logarithmic phase: about x = {result.for_searching[0]}, y = {result.for_searching[1]}"
+    yield "to align, stay just outside the linear phase: about x = {}, y = {}".format(*result.for_aligning)
+    yield "to search, go well into the logarithmic phase: about x = {}, y = {}".format(*result.for_searching)
 
 
 def tessellation_text(result: Tessellation) -> str:
     total = sum(region.area for region in result.regions)
     rows = (
-        (number, round(region.area / total, 5), *region.vertices.mean(axis=0).round(3).tolist(), region.pairs, region.gaps,
-         None if region.agreement is None else round(region.agreement, 3), _diagonals(region))
+        (
+            number,
+            round(region.area / total, 5),
+            *region.vertices.mean(axis=0).round(3).tolist(),
+            region.pairs,
+            region.gaps,
+            None if region.agreement is None else round(region.agreement, 3),
+            _diagonals(region),
+        )
         for number, region in enumerate(result.regions, 1)
-    )  # fmt: skip
+    )
     columns = ["region", "share", "x", "y", "pairs", "gaps", "agreement", "diagonals"]
     return as_text(f"# {note}" for note in _notes(result)) + table(columns, rows)

@@ -34,7 +34,8 @@ def _diagonals(trace: Trace, offsets: np.ndarray) -> dict[str, list[int]]:
         (np.diff(first) != length[:-1]) | (np.diff(second) != length[:-1]) | np.diff(accepted) | (np.diff(pair) != 0)
     )
     run, starts = np.cumsum(is_start) - 1, np.flatnonzero(is_start)
-    lengths, by_pair = np.bincount(run, length, len(starts)), {}
+    lengths = np.bincount(run, length, len(starts))
+    by_pair: dict[str, list[int]] = {}
     for index in np.sort(np.argsort(-np.bincount(run, weight, len(starts)), kind="stable")[:_MOST_DIAGONALS]):
         x, y = first[starts[index]], second[starts[index]]
         entry = (x - offsets[owner[x]], y - offsets[owner[y]], lengths[index], accepted[starts[index]])

@@ -13,7 +13,8 @@ _MEANINGS = {BLOCK_MARK: "difference blocks", DONT_CARE_MARK: "don't-care region
 
 
 def _summary(pair: PairAlignment, names: list[str]) -> Iterator[str]:
-    yield f"# {pair.backend}{', ' + pair.mode if pair.mode else ''}: score {pair.score:.10g}, identity {pair.identity:.1%}"
+    method = f"{pair.backend}, {pair.mode}" if pair.mode else pair.backend
+    yield f"# {method}: score {pair.score:.10g}, identity {pair.identity:.1%}"
     for name, record, (start, end) in zip(names, pair.alignment.records, pair.ranges, strict=True):
         yield f"# {name}: {f'{start}-{end}' if end else 'none'} of {len(record)}"
     for mark, length, identical in pair.sections:

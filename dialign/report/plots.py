@@ -99,13 +99,15 @@ def significance_figure(result: Significance) -> Figure:
     if fit is not None:
         grid = np.linspace(scores[0] - step, max(scores[-1], result.score if is_near else 0) + 2 * step, 300)
         reduced = np.exp(-fit.slope * (grid - fit.mode))
-        density.plot(grid, fit.slope * reduced * np.exp(-reduced), color=BLUE, label="Gumbel, fitted right of the peak")
+        density.plot(grid, fit.slope * reduced * np.exp(-reduced), color=BLUE, label="Gumbel")
         tail.semilogy(grid, np.exp([fit.log_tail(score - step / 2) for score in grid]), color=BLUE, label="Gumbel")
     for axes, label in ((density, "density"), (tail, "chance of at least this score")):
         if is_near:
             axes.axvline(result.score, color=ORANGE, linestyle="--", label="this pair")
         axes.set(xlabel="local score", ylabel=label)
-        axes.legend(loc="upper right" if axes is density else "lower left")
+        axes.legend(
+            loc="upper right" if axes is density else "lower left", frameon=True, framealpha=1, edgecolor="white"
+        )
     tail.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     tail.minorticks_off()
     figure.suptitle(

@@ -50,7 +50,7 @@ def _merge(base: Alignment, other: Alignment, settings: Settings) -> tuple[np.nd
 def _packed(
     base_rank: np.ndarray, rank: np.ndarray, aligned: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Columns for the base's ranks and the new residues, in which unaligned insertions of different rows share columns."""
+    """Columns for the base's ranks and the new residues; unaligned insertions of different rows share theirs."""
     kept = np.union1d(base_rank, rank[aligned])
     slot, own = np.searchsorted(kept, rank), np.isin(rank, kept)
     index, is_start = np.arange(len(rank)), np.diff(2 * slot + own, prepend=-1) != 0

@@ -63,8 +63,8 @@ def available_memory() -> int:
     groups = [""]
     with contextlib.suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.rpartition(":")[2])
-            groups += map(str, (group, *group.parents))
+            own = Path(line.rpartition(":")[2])
+            groups += map(str, (own, *own.parents))
     for group in groups:
         for file in (f"/sys/fs/cgroup{group}/memory.max", f"/sys/fs/cgroup/memory{group}/memory.limit_in_bytes"):
             with contextlib.suppress(OSError, ValueError):

@@ -69,7 +69,7 @@ class _Batch:
             for row in similarity
         ]
         any_long = is_long(
-            lengths, lengths[: len(base.family)].argmax(), np.arange(len(base.family), len(lengths))
+            lengths, lengths[: len(base.family)].argmax(keepdims=True), np.arange(len(base.family), len(lengths))
         ).any()
         self.seeds = Seeds(self.family, settings.translation) if any_long else None
         surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()
@@ -79,7 +79,7 @@ class _Batch:
     def pairs(self, chosen: list[tuple[int, int]]) -> Pairs:
         first, second = np.array(chosen).T
         pairs = Pairs.whole(self.family.lengths, first, second)
-        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)):
+        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)).tolist():
             assert self.seeds is not None
             window = pairs.window(pair)
             window.lower[:], window.upper[:] = self.seeds.window(first[pair], second[pair])
@@ -120,7 +120,7 @@ class _Batch:
 
 
 def place(base: Group, groups: list[Group], settings: Settings) -> list[Placement]:
-    """Each group is placed by itself, so the result for one does not depend on the columns of another."""
+    """Each group is placed against the base alone."""
     base = base.sampled(_MEMBERS_OF_BASE, settings.seed)
     groups = [group.sampled(_MEMBERS_OF_GROUP, settings.seed) for group in groups]
     spread, placements = representatives(base.family, NEAREST + SPREAD, settings.seed), []

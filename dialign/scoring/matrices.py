@@ -88,7 +88,7 @@ def _completed(name: str, letters: str, scores: np.ndarray, nucleic: bool) -> Ma
     for row, letter in enumerate(LETTERS):
         meant = letter if letter in letters else meanings.get(letter, standard)
         mixture[row, [letters.index(one) for one in meant]] = 1 / len(meant)
-    decimals = next((places for places in range(4) if np.allclose(scores, scores.round(places))), 4)
+    decimals = next((places for places in range(6) if np.allclose(scores, scores.round(places), 0, 1e-9)), 6)
     full = (mixture @ scores @ mixture.T).round(decimals)
     unknown = letter_indices("NX" if nucleic else "X")
     full[unknown], full[:, unknown] = np.minimum(full[unknown], 0), np.minimum(full[:, unknown], 0)

@@ -13,7 +13,7 @@ from dialign.parallel import map_in_threads
 from dialign.sequences import Family
 
 # Bits of evidence under the islands prior at which two sequences are as likely related as not, and its spread.
-EVEN_BITS, BITS_SPREAD = 7.0, 1.5
+EVEN_BITS, BITS_SPREAD = 8.5, 1.5
 # The mean evidence of the pairs from which on a family is taken to have islands.
 ISLAND_BITS = (7.0, 10.0)
 # A sequence that holds this little could not prove itself even by a perfect match, so the user's word is taken.
@@ -38,8 +38,8 @@ class PosteriorFinder(Finder):
         squares = map_in_threads(
             lambda pairs: np.square(reading.posteriors(pairs, False).cells.weight).sum(), sample, threads
         )
-        self.sharpness = sum(squares) / residues
-        self.island_share = self.mixture = float(np.interp(self.sharpness, reading.sharpness, (1, 0)))
+        sharpness = sum(squares) / residues
+        self.island_share = self.mixture = float(np.interp(sharpness, reading.sharpness, (1, 0)))
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
             evidence = np.concatenate(map_in_threads(self.evidence, sample, threads))

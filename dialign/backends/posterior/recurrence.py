@@ -11,6 +11,7 @@ The code is generated because numba cannot keep a variable number of states in r
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -266,6 +267,6 @@ def backward_steps(_: Any, machine: Any, place: Any, scale: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         writer = _Writer(context, builder, signature, arguments)
         scales = emit_splat(builder, arguments[2], LANES)
-        writer.run([CURRENT, DELAYED], lambda count, *registers: writer.backward_step(count, *registers, scales))
+        writer.run([CURRENT, DELAYED], partial(writer.backward_step, scale=scales))
 
     return types.void(machine, _PLACE, types.float32), emit

@@ -25,7 +25,7 @@ from dialign.backends.posterior.passes import (
     total_bits,
 )
 from dialign.backends.posterior.recurrence import MARGIN, Machine, ResidueMachine
-from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS
+from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS, TURN, TURN_ODDS
 from dialign.diagonals import Diagonals, Pairs, empty_diagonals
 from dialign.jit import helper, kernel
 from dialign.sequences import offsets_of
@@ -78,7 +78,7 @@ def lay_out(tracks: list[np.ndarray], overhang: float) -> Layout:
 
 
 def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[np.ndarray]) -> Odds:
-    topology = kind.topology
+    topology, weights = kind.topology, weights | {TURN: TURN_ODDS}
     usual = np.array(
         [[weights[name] if name else 0 for name in (state.start, state.end)] for state in topology.states]
     ).T

@@ -7,6 +7,7 @@ emits both sequences at odds 1.
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -82,6 +83,8 @@ class Topology:
 GAP_SITE = Factor(OPENING, OPENING)
 # The weight of leaving a difference block. It is divided by the number of cells where that could happen.
 RESUME = "resume"
+# A block may turn down again, at odds too low to matter unless a window leaves it no other way.
+TURN, TURN_ODDS = "block turn", 1e-9
 _SIDES = (("down", Move.DOWN), ("across", Move.ACROSS))
 
 
@@ -96,6 +99,7 @@ def _breaks(exits: list[str], entries: list[str]) -> tuple[list[State], list[Edg
     ]
     edges = [Edge(match, "block down", "block open") for match in exits]
     edges += [Edge(f"block {a}", f"block {b}", None) for a, b in (("down",) * 2, ("down", "across"), ("across",) * 2)]
+    edges += [Edge("block across", "block down", TURN)]
     edges += [Edge("block across", match, RESUME) for match in entries]
     for side, _ in _SIDES:
         edges += [Edge(match, f"long {side}", "long open") for match in exits]
@@ -107,7 +111,7 @@ def _breaks(exits: list[str], entries: list[str]) -> tuple[list[State], list[Edg
 def _chain(name: str, move: Move, steps: int, last: State) -> tuple[list[State], list[Edge]]:
     """`steps` states in a row that end with `last`: a codon is three single moves."""
     states = [State(f"{name} step {step}", move) for step in range(1, steps)] + [last]
-    return states, [Edge(a.name, b.name, None) for a, b in zip(states, states[1:], strict=False)]
+    return states, [Edge(a.name, b.name, None) for a, b in itertools.pairwise(states)]
 
 
 def _level(level: int, steps: int) -> tuple[list[State], list[Edge], str, str]:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def _preset(name: str) -> tuple[ParameterSet, ...]:
-    return tuple(ParameterSet(*line) for line in PRESETS[name])  # type: ignore[arg-type]
+    return tuple(ParameterSet(*line) for line in PRESETS[name])
 
 
 def _default_sets(type: str) -> tuple[ParameterSet, ...]:

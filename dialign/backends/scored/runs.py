@@ -41,4 +41,4 @@ class RunFinder(Finder):
                 parts.append(runs_of(first[inside], second[inside]).shifted(*self.offsets[[a, b]]))
         runs = join_diagonals(parts)
         weigh_diagonals(self.scoring, runs)
-        return runs.take(runs.weight > 0)
+        return runs.take(runs.weight > 1e-6)

@@ -78,7 +78,7 @@ class Scheme:
 
 
 # Huang & Brutlag (2007); and Agrawal & Huang (2009), with the block and change penalties of the former.
-PRESETS = {
+PRESETS: dict[str, list[tuple[str, Matrix | str, int, int, int, int]]] = {
     "gap4": [("l", "BLOSUM45", 12, 2, 90, 10), ("m", "BLOSUM62", 14, 3, 95, 10), ("h", "BLOSUM100", 16, 4, 100, 10)],
     "four-blosum": [
         ("a", "BLOSUM45", 7, 2, 90, 10),

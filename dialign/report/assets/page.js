@@ -168,7 +168,7 @@ function drawTree({ children, heights, order }) {
   });
   const percent = tickStep((100 * 50) / scale), base = count * down + 16;
   line(pen, "#555", 2, 10, base, 10 + (percent / 100) * scale, base);
-  label(pen, `${percent}% of residues differ`, 16 + (percent / 100) * scale, base, 200, "left", "#555");
+  label(pen, `${percent}% change along a branch`, 16 + (percent / 100) * scale, base, 200, "left", "#555");
 }
 
 function drawDots() {

@@ -1,0 +1,86 @@
+"""The manual runs, and the package keeps its shape."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+from helpers import DATA, ROOT
+
+import dialign
+from dialign.cli import COMMANDS, main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A module may import those of its own line and of the lines before it.
+LAYERS = [
+    "version errors events text sequences diagonals tree anchors alignment",
+    "jit simd parallel",
+    "scoring",
+    "backends",
+    "engine settings",
+    "scale pipeline",
+    "coding msa pairwise",
+    "analysis",
+    "io",
+    "report",
+    "api",
+    "cli __init__ __main__",
+]
+# Results write and show themselves, by importing the writer when asked.
+CONVENIENCES = {("alignment", "io"), ("alignment", "report"), ("pairwise", "report")}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
+def test_the_manuals_commands_run(tmp_path, page):
+    shutil.copytree(DATA, tmp_path / "data")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for command, language in ((["bash", "-euo", "pipefail", "-c"], "sh"), ([sys.executable, "-c"], "python")):
+        result = subprocess.run(
+            [*command, "\n".join(blocks(page, language))], cwd=tmp_path, env=environment, capture_output=True
+        )
+        assert result.returncode == 0, result.stderr.decode()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_option_is_in_the_reference(name):
+    reference = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    flags = [option.opts[-1] for option in main.get_command(None, name).params if isinstance(option, click.Option)]
+    assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", reference)] == []
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert sorted(dialign.__all__) == sorted(["__version__", *" ".join(dialign._HOMES.values()).split()])
+    assert [name for name in dialign.__all__ if getattr(dialign, name) is None or f"`{name}" not in reference] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+def test_examples_run(tmp_path, script):
+    result = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0 and result.stdout, result.stderr
+
+
+def test_imports_point_one_way():
+    layer = {name: index for index, line in enumerate(LAYERS) for name in line.split()}
+    imports = {
+        (path.relative_to(ROOT / "dialign").parts[0].removesuffix(".py"), node.module.split(".")[1])
+        for path in (ROOT / "dialign").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("dialign.")
+    }
+    assert {(user, used) for user, used in imports if layer[user] < layer[used]} == CONVENIENCES
