@@ -32,7 +32,7 @@ def main() -> None:
         backend = dialign.Affine(matrix=match_matrix(*scores), gap_open=gap_open, gap_extend=gap_extend)
         chance = dialign.significance(pair, backend=backend)
         tail = np.quantile(chance.shuffled_scores, 0.9)
-        print(letter, *scores, gap_open, gap_extend, f"{chance.lambda_:.3f}", tail, sep="\t")
+        print(letter, *scores, gap_open, gap_extend, f"{chance.lambda_:.3f}", f"{tail:.0f}", sep="\t")
 
 
 if __name__ == "__main__":

@@ -204,8 +204,13 @@ add_saturating, subtract_to_zero = _saturating("sadd.sat"), _saturating("usub.sa
 def look_up(_: Any, table: Any, indices: Any) -> Any:
     """Lane k of the result is lane `indices[k]` of `table`. One instruction where the CPU has a full permute."""
 
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        result = ir.Constant(arguments[0].type, ir.Undefined)
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        if table.count == SHORT_LANES and "+avx512bw" in context.codegen().magic_tuple()[2]:
+            # LLVM does not find this instruction by itself.
+            name, kind = "llvm.x86.avx512.permvar.hi.512", ir.FunctionType(vector, [vector, vector])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        result = ir.Constant(vector, ir.Undefined)
         for lane in map(ir.IntType(32), range(table.count)):
             entry = builder.extract_element(arguments[0], builder.extract_element(arguments[1], lane))
             result = builder.insert_element(result, entry, lane)

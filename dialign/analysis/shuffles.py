@@ -61,7 +61,7 @@ def _score_lanes(
                 registers(costs.change, zero),
             )
             values = registers(costs.change, zero)
-            for i in range(len(first)):
+            for i in range(np.uint64(len(first))):
                 here = zero
                 for k in range(sets):
                     value = add_saturating(diagonals[k], load(profile, (first[i], k, 0)))
@@ -111,7 +111,7 @@ def _in_lanes(costs: Costs, first: np.ndarray, seconds: np.ndarray, with_blocks:
         aligned_empty((len(first), sets, 2 + with_blocks, SHORT_LANES), np.int16),
         np.empty(len(padded), np.int16),
     )
-    _score_lanes(narrow, narrow.block if with_blocks else None, rows, lanes, profile, left, scores)
+    _score_lanes(narrow, narrow.block if with_blocks else None, rows.astype(np.uint8), lanes, profile, left, scores)
     return scores[: len(seconds)].astype(np.int64)
 
 

@@ -43,6 +43,7 @@ def command(
       dialign compare family.fa --reference trusted.afa --plot agreement.png
     """
     picture = options.picture_format(plot)
+    as_json = options.wants_json(as_json, output)
     check_outputs([output, plot], [source, *options.settings_files(settings)])
     backends = options.take_backends(settings, list(dict.fromkeys(names)) or backend_names(settings["translate"]))
     comparison = compare(source, backends=backends, **settings)

@@ -8,6 +8,7 @@ import click
 
 from dialign.alignment import Alignment
 from dialign.api.aligning import align, find_frames
+from dialign.api.inputs import family_of
 from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.console import subcommand
@@ -17,6 +18,7 @@ from dialign.events import log
 from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import confidence_table, diagonals_table, distances_table, table
+from dialign.scale.limits import memory_limit, require_distances
 
 _EXTRAS = {
     "report": "Also write an HTML page to explore the alignment.",
@@ -87,7 +89,16 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     paths["masked"] = paths["masked"] or (paths["codons"] and paths["codons"] + ".masked.tsv")
     check_outputs([output, *paths.values()], [source, *options.settings_files(settings)])
     backend = options.take_backend(settings)
-    alignment = align(source, backend=backend, keep_diagonals=bool(paths["diagonals"] or paths["report"]), **settings)
+    family = family_of(source, settings.pop("type"), settings["max_memory"])
+    if order == "tree" or paths["tree"] or paths["distances"]:
+        require_distances(len(family), memory_limit(settings["max_memory"]))
+    alignment = align(
+        family.records,
+        type=family.type,
+        backend=backend,
+        keep_diagonals=bool(paths["diagonals"] or paths["report"]),
+        **settings,
+    )
     shown = alignment.in_tree_order() if order == "tree" else alignment
     write_output(output, shown.format(format, unaligned=unaligned))
     writers = {

@@ -193,3 +193,7 @@ def picture_format(path: str | None) -> str:
     extension = extension_of(path)[1:]
     require(path is None or extension in PICTURES, f"{path}: a plot's name must end in .svg, .png or .pdf")
     return extension
+
+
+def wants_json(flag: bool, output: str | None) -> bool:
+    return flag or extension_of(output) == ".json"

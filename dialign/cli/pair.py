@@ -13,7 +13,7 @@ from dialign.cli import options
 from dialign.cli.console import subcommand
 from dialign.errors import require
 from dialign.events import log
-from dialign.io.formats import WRITERS, check_format, extension_of, format_of
+from dialign.io.formats import WRITERS, check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import pair_json
 from dialign.report.analysis_text import significance_line
@@ -60,8 +60,9 @@ def command(
         "--shuffles, --best-sets and --plot need --significance",
     )
     require(not (as_json and format), "choose one of --json and --format")
-    as_json = as_json or (format is None and extension_of(output) == ".json")
+    as_json = format is None and options.wants_json(as_json, output)
     format, picture = format or format_of(output, "text"), options.picture_format(plot)
+    require(unaligned == "lower" or not (as_json or format == "text"), "--unaligned needs an alignment format")
     check_format("fasta" if format == "text" else format, unaligned)
     check_outputs([output, plot], [source, second, *options.settings_files(settings)])
     backend, verdict = options.take_backend(settings), None

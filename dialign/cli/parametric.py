@@ -47,6 +47,7 @@ def command(
       dialign parametric two.fa --plane offset-gap --reference structural.afa --json
     """
     picture = options.picture_format(plot)
+    as_json = options.wants_json(as_json, output)
     check_outputs([output, plot], [source, second, *options.settings_files(settings)])
     result = parametric(source, second, **settings)
     write_output(output, tessellation_json(result) if as_json else tessellation_text(result))

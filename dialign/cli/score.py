@@ -25,6 +25,7 @@ def command(test: str, reference: str, output: str | None, as_json: bool) -> Non
     \b
       dialign score mine.afa trusted.afa --json
     """
+    as_json = options.wants_json(as_json, output)
     check_outputs([output], [test, reference])
     shares = asdict(score(test, reference))
     write_output(output, tables.as_json(shares) if as_json else tables.table(list(shares), [shares.values()]))

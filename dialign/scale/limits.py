@@ -95,6 +95,11 @@ def require_memory(needed: float, limit: int, what: str, remedy: str) -> None:
         )
 
 
+def require_distances(count: int, limit: int) -> None:
+    """Distances and trees are the only results that grow with the square of the number of sequences."""
+    require_memory(24.0 * count**2, limit, f"the distances of {count:,} sequences", "ask for no tree or distances")
+
+
 def pair_workspace(lengths: np.ndarray, settings: Settings) -> float:
     """Bytes for all threads' dynamic programming."""
     longest, second = np.sort(np.append(lengths, 0))[-1:-3:-1].astype(float)
@@ -111,6 +116,7 @@ def _engine_memory(lengths: np.ndarray, together: int, strategy: str, settings: 
     partners = together - 1 if strategy == "all-pairs" else min(together - 1, 2 * PIVOTS + NEIGHBOURS)
     # Measured on distant families, where a residue has most cells, with a margin.
     per_partner = 220 if settings.gives_confidence else 70 if settings.refines else 15
+    per_partner += settings.keep_diagonals * (300 if settings.gives_confidence else 60)
     tracks = 220 * (3 if settings.translation else 1) if settings.gives_confidence else 50
     return residues * (8 * together + per_partner * partners + tracks)
 

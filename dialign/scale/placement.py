@@ -69,7 +69,7 @@ class _Batch:
             for row in similarity
         ]
         any_long = is_long(
-            lengths, lengths[: len(base.family)].argmax(keepdims=True), np.arange(len(base.family), len(lengths))
+            lengths, lengths[: len(base.family)].argmax(axis=0), np.arange(len(base.family), len(lengths))
         ).any()
         self.seeds = Seeds(self.family, settings.translation) if any_long else None
         surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()

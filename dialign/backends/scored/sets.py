@@ -88,7 +88,7 @@ PRESETS: dict[str, list[tuple[str, Matrix | str, int, int, int, int]]] = {
     ],
     # From benchmarks/calibrate_dna_sets.py: third-bit log odds at 65, 80 and 95% identity.
     "dna": [
-        ("l", match_matrix(4, -5, -2), 16, 3, 90, 10),
+        ("l", match_matrix(4, -5, -2), 17, 3, 90, 10),
         ("m", match_matrix(5, -7, -4), 19, 3, 90, 10),
         ("h", match_matrix(6, -13, -10), 25, 3, 90, 10),
     ],
