@@ -85,6 +85,8 @@ def test_alignments_written_by_biopython(tmp_path, globins, format):
         (">a\nMK1W\n", "'a' has '1'"),
         (">a\nMKW>b\nMRW\n", "'a' has '>'"),
         ("MKWVTFISLLFLFSSAYSRGVFRR\n>b\nMKW\n", "above the first"),
+        ("CLUSTAL W multiple sequence alignment\n\n", "holds no sequences"),
+        ("2 1GRLLV\nab\n", "no sequences found"),
         ("just some words\n", "no sequences found"),
         (">p\nMKWVTFISLLFLFSSAYS\n>n\nACGTACGTAGCTAGCTAGCATCG\n", "'p' looks like protein but 'n' like DNA"),
         (">n\nACGTACGTAGCTAGCTAGCATCGQ\n", "'Q' at position 24, which is no base"),

@@ -28,7 +28,7 @@ _SIGNATURES = {
     "stockholm": r"# STOCKHOLM",
     "nexus": r"\s*#(?i:NEXUS)",
     "msf": r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*$|.*\bMSF:\s*\d+\s+Type:",
-    "phylip": r"[ \t]*\d+[ \t]+\d+[ \tA-Za-z]*\n(?![\s;]*>)",
+    "phylip": r"[ \t]*[0-9]{1,12}[ \t]+[0-9]{1,12}(?:[ \t]+[A-Za-z]{1,3})*[ \t]*\n(?![\s;]*>)",
 }
 _SIGNATURE = re.compile("|".join(f"^(?P<{name}>{pattern})" for name, pattern in _SIGNATURES.items()), re.MULTILINE)
 _HEAD = 200_000
@@ -64,13 +64,24 @@ def _phylip(text: str) -> list[Row]:
     raise InputError(f"the PHYLIP header promises {count} rows of {width} columns, but the rows differ; correct it")
 
 
+def _clustal(text: str) -> list[Row]:
+    """Biopython's parser never returns from a file without rows, and rejects trimmed conservation lines."""
+    names: list[str] = []
+    pieces: list[list[str]] = []
+    for block in re.split(r"\n[\s*:.]*\n", text.partition("\n")[2].rstrip() + "\n\n"):
+        lines = [line.split() for line in block.split("\n") if line.strip(" \t*:.")]
+        if lines and names and [fields[0] for fields in lines] != names:
+            raise InputError(f"the Clustal block that starts with {lines[0][0]!r} has other names than the first")
+        if lines:
+            names = [fields[0] for fields in lines]
+            pieces.append(["".join(field for field in fields[1:] if not field.isdigit()) for fields in lines])
+    return [Row(name, "".join(row)) for name, *row in zip(names, *pieces, strict=True)]
+
+
 def _with_biopython(text: str, format: str) -> list[Row]:
     from Bio import AlignIO, SeqIO
 
-    if format == "clustal":  # its conservation lines are often trimmed by editors, and say nothing that we need
-        lines = (line for line in text.split("\n")[1:] if not re.fullmatch(r"[\s*:.]+", line))
-        text = "CLUSTAL W\n\n" + "\n".join(lines)
-    elif format == "msf":
+    if format == "msf":
         text = re.sub(r"\A(?!!!|PileUp)", "PileUp\n\n", text)
     elif format in ("genbank", "embl", "swiss", "stockholm") and not text.rstrip().endswith("//"):
         raise InputError(f"the {format} file does not end with //, so it was cut short; fetch it again")
@@ -78,7 +89,7 @@ def _with_biopython(text: str, format: str) -> list[Row]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             handle = io.StringIO("\n".join(line.rstrip() for line in text.strip().split("\n")) + "\n")
-            if format in ("clustal", "stockholm", "nexus", "msf"):
+            if format in ("stockholm", "nexus", "msf"):
                 records = [record for block in AlignIO.parse(handle, format) for record in block]
             else:
                 records = list(SeqIO.parse(handle, format))
@@ -112,10 +123,8 @@ def parse_rows(text: str) -> list[Row]:
     if found.lastgroup == "fasta" and _RESIDUE_LINE.search(text, 0, found.start()):
         raise InputError("there are residues above the first '>' line; give them a header")
     body = text[found.start() :]
-    if found.lastgroup in ("fasta", "phylip"):
-        rows = _fasta(body) if found.lastgroup == "fasta" else _phylip(body)
-    else:
-        rows = _with_biopython(body, found.lastgroup)
+    ours = {"fasta": _fasta, "phylip": _phylip, "clustal": _clustal}.get(found.lastgroup)
+    rows = ours(body) if ours else _with_biopython(body, found.lastgroup)
     if not rows:
         raise InputError(f"looks like {found.lastgroup} but holds no sequences")
     return rows
