@@ -188,3 +188,11 @@ def concatenated_ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """range(start, start + length) for each start and length, end to end."""
     offsets = offsets_of(lengths)
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def marked_neighbours(marked: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each position, the nearest marked one of its sequence at or before it, and at or after it; else -1."""
+    owner, positions = owners(offsets), np.arange(len(marked))
+    left = np.maximum.accumulate(np.where(marked, positions, -1))
+    right = np.minimum.accumulate(np.where(marked, positions, len(marked))[::-1])[::-1]
+    return np.where(left >= offsets[owner], left, -1), np.where(right < offsets[owner + 1], right, -1)

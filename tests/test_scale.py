@@ -110,3 +110,8 @@ def test_a_second_alignment_keeps_its_columns(seed_alignment):
         second.values()
     )
     assert dialign.score(merged, seed_alignment).sp > 0.93
+
+
+def test_unrelated_alignments_share_no_column(seed_alignment, globins):
+    merged = dialign.add(globins, seed_alignment.take(range(8))).alignment
+    assert not (merged.aligned[:7].any(axis=0) & merged.aligned[7:].any(axis=0)).any()

@@ -7,20 +7,17 @@ from typing import TYPE_CHECKING
 
 from dialign.alignment import Alignment
 from dialign.anchors import Anchor, anchor_diagonals
-from dialign.api.inputs import check_seed, family_of, oriented, pair_of, translation_of
+from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of
 from dialign.backends.base import Backend
-from dialign.backends.registry import backend_of
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
 from dialign.errors import InputError, require
 from dialign.events import log
 from dialign.io.reading import Sequences, is_path, naming, read_additions, read_alignment, read_anchors
 from dialign.pairwise import PairAlignment, align_two
-from dialign.parallel import thread_count
-from dialign.scale.limits import memory_limit, plan_for, require_memory
+from dialign.scale.limits import plan_for, require_memory
 from dialign.scoring.genetic_codes import Translation
 from dialign.sequences import Family, Record, guess_type
-from dialign.settings import Settings
 from dialign.text import PathLike
 
 if TYPE_CHECKING:
@@ -58,9 +55,11 @@ def align(
     require(
         anchors is None or not adjust_direction, "anchors refer to the strands as given, so they cannot be adjusted"
     )
-    settings = Settings(
-        backend=backend_of(backend),
-        translation=translation_of(translate, mixed, genetic_code),
+    settings = settings_of(
+        backend,
+        translation_of(translate, mixed, genetic_code),
+        threads,
+        max_memory,
         anchors=tuple(read_anchors(anchors) if is_path(anchors) else map(Anchor._make, anchors or ())),  # type: ignore
         overlap=overlap,
         subfamily_correction=subfamily_correction,
@@ -69,8 +68,6 @@ def align(
         keep_diagonals=keep_diagonals,
         strategy=strategy,
         seed=check_seed(seed),
-        threads=thread_count(threads),
-        max_memory=memory_limit(max_memory),
     )
     family = family_of(sequences, type, max_memory)
     with naming(anchors):
@@ -99,12 +96,7 @@ def align_pair(
     max_memory: int | str | None = None,
 ) -> PairAlignment:
     """Align two sequences: both from `sequences`, or one from it and one from `second`."""
-    settings = Settings(
-        backend=backend_of(backend),
-        translation=translation_of(translate, mixed, genetic_code),
-        threads=thread_count(threads),
-        max_memory=memory_limit(max_memory),
-    )
+    settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory)
     return align_two(
         oriented(pair_of(sequences, second, type, max_memory), settings.translation, adjust_direction), settings
     )
@@ -127,12 +119,7 @@ def find_frames(
     if isinstance(sequences, Alignment):
         require(sequences.type != "protein", "these are proteins, and only DNA or RNA has reading frames")
         return frames_of(sequences, genetic_code)
-    settings = Settings(
-        backend=backend_of(backend),
-        translation=translation,
-        threads=thread_count(threads),
-        max_memory=memory_limit(max_memory),
-    )
+    settings = settings_of(backend, translation, threads, max_memory)
     given = family_of(sequences, None, max_memory)
     family = oriented(given, translation, adjust_direction)
     from dialign.msa import align_family
@@ -171,13 +158,13 @@ def add(
     gaps and rows of one length. `keep_length` keeps the first alignment's
     columns exactly, by dropping the new residues that fit none.
     """
-    settings = Settings(
-        backend=backend_of(backend),
-        translation=translation_of(translate, mixed, genetic_code),
+    settings = settings_of(
+        backend,
+        translation_of(translate, mixed, genetic_code),
+        threads,
+        max_memory,
         min_confidence=min_confidence,
         seed=check_seed(seed),
-        threads=thread_count(threads),
-        max_memory=memory_limit(max_memory),
     )
     base = read_alignment(alignment, type=type)
     records, other = read_additions(new, base.type, merge)

@@ -13,7 +13,7 @@ import numpy as np
 from dialign.alignment import Alignment
 from dialign.analysis.accuracy import Accuracy, accuracy_of, rows_matching
 from dialign.analysis.comparison import Comparison, compare_aligners
-from dialign.api.inputs import check_seed, family_of, oriented, pair_of, translation_of
+from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of
 from dialign.backends.base import Backend
 from dialign.backends.posterior.backend import Posterior
 from dialign.backends.registry import backend_names, backend_of
@@ -83,9 +83,7 @@ def compare(
     translation = translation_of(translate, False, genetic_code)
     aligners: dict[str, Callable[[Family], Alignment]] = {}
     for backend in map(backend_of, backend_names(translate) if backends is None else backends):
-        settings = Settings(
-            backend=backend, translation=translation, threads=thread_count(threads), max_memory=memory_limit(max_memory)
-        )
+        settings = settings_of(backend, translation, threads, max_memory)
         name = backend.name if backend.name not in aligners else f"{backend.name} {len(aligners) + 1}"
         aligners[name] = functools.partial(_aligned, settings)
     require(aligners, "name at least one back end")

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from dialign.backends.base import Backend
+from dialign.backends.registry import backend_of
 from dialign.errors import InputError, require
 from dialign.events import log, warn
 from dialign.io.reading import Sequences, naming, read_records
+from dialign.parallel import thread_count
 from dialign.scale.limits import memory_limit
 from dialign.scoring.genetic_codes import Translation
 from dialign.sequences import Family, Record, settle_type
+from dialign.settings import Settings
 from dialign.text import MOST_TEXT_BYTES
 
 # Reading holds a few copies of the text, and aligning far more than that.
@@ -46,6 +52,17 @@ def pair_of(
 def translation_of(translate: bool, mixed: bool, genetic_code: int) -> Translation | None:
     require(translate or mixed or genetic_code == 1, "a genetic code is used only when translating; add --translate")
     return Translation(genetic_code, mixed) if translate or mixed else None
+
+
+def settings_of(
+    backend: str | Backend,
+    translation: Translation | None,
+    threads: int | None,
+    max_memory: int | str | None,
+    **choices: Any,
+) -> Settings:
+    machine: dict[str, Any] = {"threads": thread_count(threads), "max_memory": memory_limit(max_memory)}
+    return Settings(backend=backend_of(backend), translation=translation, **machine, **choices)
 
 
 def check_seed(seed: int) -> int:

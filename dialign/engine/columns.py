@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dialign.jit import kernel
-from dialign.sequences import owners
+from dialign.sequences import marked_neighbours, owners
 
 
 @kernel
@@ -39,9 +39,7 @@ def lay_out_columns(rank: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     column_of, members = np.zeros(len(rank), np.int64), np.flatnonzero(joined)
     previous = np.array([offsets[:-1] - 1, np.full(len(offsets) - 1, -1)])
     _place_sets(members[np.argsort(rank[members], kind="stable")], rank.astype(np.int32), owner, previous, column_of)
-    left = np.maximum.accumulate(np.where(joined, positions, -1))
-    right = np.minimum.accumulate(np.where(joined, positions, len(rank))[::-1])[::-1]
-    has_left, has_right = left >= offsets[owner], right < offsets[owner + 1]
-    nearest = np.where(has_left & (~has_right | (positions - left <= right - positions)), left, right)
-    nearest = np.where(has_left | has_right, nearest, offsets[owner])
+    left, right = marked_neighbours(joined, offsets)
+    nearest = np.where((left >= 0) & ((right < 0) | (positions - left <= right - positions)), left, right)
+    nearest = np.where(nearest >= 0, nearest, offsets[owner])
     return (column_of[nearest] + positions - nearest).astype(np.int32)

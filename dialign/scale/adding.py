@@ -36,15 +36,17 @@ def _group_of(alignment: Alignment) -> Group:
     return Group(alignment._family, alignment._column_of, alignment.width)
 
 
-def _merge(base: Alignment, other: Alignment, settings: Settings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Like `extend`, for the columns of a second alignment."""
+def _merge(base: Alignment, other: Alignment, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """The ranks of the base's columns and of the other's residues. Unrelated alignments share no column."""
     ((column, confidence),) = place(_group_of(base), [_group_of(other)], settings)
+    if confidence.max() < settings.least_confidence:
+        column[:] = -1
     slot, loose = slots_of(column, np.array([0, other.width]), base.width), column < 0
     widths = np.bincount(slot[loose], minlength=base.width + 1)
     slot_rank = offsets_of(widths + 1)
     rank = slot_rank[column + 1] - 1
     rank[loose] = slot[loose] + np.arange(loose.sum())
-    return slot_rank[1:-1] - 1, rank[other._column_of], confidence[other._column_of]
+    return slot_rank[1:-1] - 1, rank[other._column_of]
 
 
 def _packed(
@@ -78,7 +80,7 @@ def _without(new: Family, loose: np.ndarray) -> tuple[Family, list[Dropped]]:
 
 def add_to(base: Alignment, new: Family | Alignment, settings: Settings, keep_length: bool) -> Addition:
     if isinstance(new, Alignment):
-        family, (base_rank, rank, confidence) = new._family, _merge(base, new, settings)
+        family, (base_rank, rank) = new._family, _merge(base, new, settings)
         aligned = new._aligned
     else:
         family, (base_rank, rank, confidence) = new, extend(_group_of(base), new, settings)

@@ -11,10 +11,10 @@ from dialign.engine.refine import heaviest_matching
 from dialign.events import stage
 from dialign.parallel import map_in_threads
 from dialign.pipeline import REFINEMENT_POWER, surveyed_pairs
-from dialign.scale.limits import is_long, narrow
+from dialign.scale.limits import LONG_CELLS, is_long, narrow
 from dialign.scale.seeds import Seeds
 from dialign.scale.sketch import representatives, similarity_to, sketch_of
-from dialign.sequences import Family, owners
+from dialign.sequences import Family, marked_neighbours, owners
 from dialign.settings import Settings
 
 # A new sequence is compared with this many of its nearest in the base, and with this many that stand for the rest.
@@ -51,6 +51,11 @@ class Placement(NamedTuple):
     confidence: np.ndarray
 
 
+def _partners(similarity: np.ndarray, spread: np.ndarray) -> list[int]:
+    nearest = np.argsort(-similarity, kind="stable")[:NEAREST]
+    return list(dict.fromkeys([*nearest.tolist(), *spread.tolist()]))[: NEAREST + SPREAD]
+
+
 class _Batch:
     """Some groups and the base, as one family for the back end. The base's sequences come first."""
 
@@ -62,15 +67,8 @@ class _Batch:
         self.finder = settings.backend._prepare(self.family, settings.translation)
         sketch, lengths = sketch_of(self.family), self.family.lengths
         similarity = np.array([similarity_to(sketch, member) for member in range(len(base.family))]).T
-        self.partners = [
-            list(dict.fromkeys([*np.argsort(-row, kind="stable")[:NEAREST].tolist(), *spread.tolist()]))[
-                : NEAREST + SPREAD
-            ]
-            for row in similarity
-        ]
-        any_long = is_long(
-            lengths, lengths[: len(base.family)].argmax(axis=0), np.arange(len(base.family), len(lengths))
-        ).any()
+        self.partners = [_partners(row, spread) for row in similarity]
+        any_long = lengths[: len(base.family)].max() * lengths[len(base.family) :].max() > LONG_CELLS
         self.seeds = Seeds(self.family, settings.translation) if any_long else None
         surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()
         chosen = {(new, self.partners[new][turn % len(self.partners[new])]) for turn, new in enumerate(surveyed)}
@@ -93,30 +91,25 @@ class _Batch:
         between = single_cells(self.column_of[cells.first], self.column_of[cells.second], cells.weight)
         # A close partner is right more often than a distant one, so its cells count for more.
         pair = (self.owner[cells.first] - members[0]) * np.int64(len(self.base.family)) + self.owner[cells.second]
-        identical = np.bincount(
-            pair, cells.weight * (self.family.codes[cells.first] == self.family.codes[cells.second])
-        )
+        same = self.family.codes[cells.first] == self.family.codes[cells.second]
+        identical = np.bincount(pair, cells.weight * same)
         weights = cells.weight**REFINEMENT_POWER * (identical[pair] / identical.max(initial=1e-9)) ** _CLOSENESS_POWER
         column = heaviest_matching(between._replace(weight=weights), width, self.base.width)
         if self.finder.scoring is not None:
             return Placement(column, (column >= 0).astype(np.float32))
-        return Placement(column, self.confidence(members, pairs, cells, between, column))
+        new, partner = divmod(int(np.bincount(pair, cells.weight**2, 1).argmax()), len(self.base.family))
+        related = self.finder.relatedness(self.pairs([(members[0] + new, partner)]))[0]
+        return Placement(column, (related * self.mean_probability(members, between, column)).astype(np.float32))
 
-    def confidence(
-        self, members: range, pairs: Pairs, cells: Diagonals, between: Diagonals, column: np.ndarray
-    ) -> np.ndarray:
-        """The mean probability of the compared pairs of residues in a column, if the group is related at all."""
+    def mean_probability(self, members: range, between: Diagonals, column: np.ndarray) -> np.ndarray:
+        """For each of the group's columns, over the compared pairs of residues that its placement joins."""
         agreed, compared = column[between.first] == between.second, np.zeros(len(column))
         for new in members:
             held = np.concatenate([self.column_of[self.family.span(partner)] for partner in self.partners[new]])
             own = self.column_of[self.family.span(new)]
             compared[own] += np.bincount(held, minlength=self.base.width)[column[own]]
         sums = np.bincount(between.first[agreed], between.weight[agreed], len(column))
-        keys = self.owner[cells.first].astype(np.int64) * len(self.base.family) + self.owner[cells.second]
-        mass = np.bincount(keys - members[0] * len(self.base.family), cells.weight**2, 1)
-        new, partner = divmod(int(mass.argmax()), len(self.base.family))
-        related = self.finder.relatedness(self.pairs([(members[0] + new, partner)]))[0]
-        return np.minimum(related * sums / np.maximum(compared, 1), 1).astype(np.float32)
+        return np.minimum(sums / np.maximum(compared, 1), 1)
 
 
 def place(base: Group, groups: list[Group], settings: Settings) -> list[Placement]:
@@ -125,9 +118,8 @@ def place(base: Group, groups: list[Group], settings: Settings) -> list[Placemen
     groups = [group.sampled(_MEMBERS_OF_GROUP, settings.seed) for group in groups]
     spread, placements = representatives(base.family, NEAREST + SPREAD, settings.seed), []
     batch_of = np.cumsum([len(group.column_of) for group in groups]) // _RESIDUES_PER_BATCH
-    for number, chosen in enumerate(
-        batches := np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1), 1
-    ):
+    batches = np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1)
+    for number, chosen in enumerate(batches, 1):
         with stage("placement" if len(batches) == 1 else f"placement {number}/{len(batches)}"):
             batch = _Batch(base, spread, [groups[index] for index in chosen], settings)
             placements += map_in_threads(batch.place, range(len(chosen)), settings.threads)
@@ -139,8 +131,5 @@ def slots_of(column: np.ndarray, offsets: np.ndarray, width: int) -> np.ndarray:
 
     That is right after its last placed neighbour; a leading one goes right before its first.
     """
-    owner, index, placed = owners(offsets), np.arange(len(column)), column >= 0
-    left = np.maximum.accumulate(np.where(placed, index, -1))
-    right = np.minimum.accumulate(np.where(placed, index, len(column))[::-1])[::-1]
-    leading = np.where(right < offsets[owner + 1], column[np.minimum(right, len(column) - 1)], width)
-    return np.where(left >= offsets[owner], column[left] + 1, leading)
+    left, right = marked_neighbours(column >= 0, offsets)
+    return np.where(left >= 0, column[left] + 1, np.where(right >= 0, column[right], width))

@@ -14,7 +14,7 @@ from dialign.scale.limits import LONG_CELLS, Plan, plan_for
 from dialign.scale.pairing import all_pairs, pivot_pairs
 from dialign.scale.placement import Group, place, slots_of
 from dialign.scale.sketch import representatives
-from dialign.sequences import Family, Record, concatenated_ranges, offsets_of, owners
+from dialign.sequences import Family, Record, concatenated_ranges, offsets_of
 from dialign.settings import Settings
 
 # Shorter insertions hold too little to tell which are homologous.
@@ -35,16 +35,21 @@ def columns_of(family: Family, settings: Settings, depth: int = 0) -> Columns:
     subset = family.subset(distinct)
     columns = _distinct_columns(subset, _renumbered(settings, distinct), depth)
     source = concatenated_ranges(subset.offsets[copy_of], family.lengths)
-    confidence = columns.confidence
-    if confidence is not None:
-        # Copies are surely homologous to each other, but that can be shown only in a column that claims nothing else.
-        claimed = np.bincount(columns.rank, confidence >= settings.least_confidence) > 1
-        free = np.flatnonzero((np.bincount(source) > 1) & ~claimed[columns.rank])
-        chosen = free[np.unique(columns.rank[free], return_index=True)[1]]
-        taken = np.isin(columns.rank, columns.rank[chosen]) & (confidence >= settings.least_confidence)
-        confidence[taken], confidence[chosen] = 0, 1
-        confidence = confidence[source]
+    copied, least = np.bincount(source) > 1, settings.least_confidence
+    confidence = None if columns.confidence is None else _with_copies(columns, copied, least)[source]
     return Columns(columns.rank[source], confidence, _moved(columns.trace, _positions(family, distinct)))
+
+
+def _with_copies(columns: Columns, copied: np.ndarray, least: float) -> np.ndarray:
+    """Copies are surely homologous to each other, but that can be shown only in a column that claims nothing else."""
+    rank, confidence, _ = columns
+    assert confidence is not None
+    sure = confidence >= least
+    free = np.flatnonzero(copied & (np.bincount(rank, sure) <= 1)[rank])
+    chosen = free[np.unique(rank[free], return_index=True)[1]]
+    confidence = np.where(sure & np.isin(rank, rank[chosen]), 0, confidence)
+    confidence[chosen] = 1
+    return confidence
 
 
 def _positions(family: Family, sequences: np.ndarray) -> np.ndarray:
@@ -106,11 +111,25 @@ def _by_groups(family: Family, settings: Settings, together: int, depth: int) ->
     joined = np.zeros(rank.max() + 1, np.float32)
     np.maximum.at(joined, rest_rank, rest_confidence)
     was_alone = np.bincount(core.rank)[core.rank] == 1
-    confidence[in_backbone], confidence[in_rest] = (
-        np.where(was_alone, joined[rank[in_backbone]], core.confidence),
-        rest_confidence,
-    )
+    confidence[in_backbone] = np.where(was_alone, joined[rank[in_backbone]], core.confidence)
+    confidence[in_rest] = rest_confidence
     return Columns(rank, confidence, _moved(core.trace, in_backbone))
+
+
+def _align_insertions(
+    new: Family, inserted: np.ndarray, settings: Settings, depth: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rank and confidence for the positions `inserted`, which are at most one stretch of each sequence."""
+    owner = np.searchsorted(new.offsets, inserted, "right") - 1
+    sequences, starts, lengths = np.unique(owner, return_index=True, return_counts=True)
+    rank, confidence, long = np.arange(len(inserted)), np.zeros(len(inserted)), lengths >= _SHORTEST_INSERTION
+    if long.sum() > 1 and depth < _MOST_DEPTH:
+        pieces = zip(sequences[long], (inserted[starts] - new.offsets[sequences])[long], lengths[long], strict=True)
+        records = tuple(Record("", new.records[sequence].residues[at : at + size]) for sequence, at, size in pieces)
+        columns, in_long = columns_of(Family(records, new.type), settings, depth + 1), np.repeat(long, lengths)
+        rank[in_long], rank[~in_long] = columns.rank, columns.rank.max() + 1 + np.arange((~in_long).sum())
+        confidence[in_long] = is_joined(columns.rank) if columns.confidence is None else columns.confidence
+    return rank, confidence
 
 
 def extend(base: Group, new: Family, settings: Settings, depth: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -125,24 +144,10 @@ def extend(base: Group, new: Family, settings: Settings, depth: int = 0) -> tupl
     slot, loose = slots_of(column, new.offsets, base.width), np.flatnonzero(column < 0)
     loose = loose[np.argsort(slot[loose], kind="stable")]
     widths, within = np.zeros(base.width + 1, np.int64), np.zeros(len(column), np.int64)
-    inner, owner = replace(settings, anchors=(), keep_diagonals=False, strategy="auto"), owners(new.offsets)
+    inner = replace(settings, anchors=(), keep_diagonals=False, strategy="auto")
     with stage("insertions"), observed_by(Observer()):
         for inserted in np.split(loose, np.flatnonzero(np.diff(slot[loose])) + 1) if len(loose) else ():
-            sequences, starts, lengths = np.unique(owner[inserted], return_index=True, return_counts=True)
-            long = lengths >= _SHORTEST_INSERTION
-            within[inserted] = np.arange(len(inserted))
-            if long.sum() > 1 and depth < _MOST_DEPTH:
-                firsts = inserted[starts] - new.offsets[sequences]
-                pieces = zip(sequences[long], firsts[long], lengths[long], strict=True)
-                records = tuple(
-                    Record(new.records[s].header, new.records[s].residues[at : at + n]) for s, at, n in pieces
-                )
-                columns, is_long = columns_of(Family(records, new.type), inner, depth + 1), np.repeat(long, lengths)
-                within[inserted[is_long]] = columns.rank
-                within[inserted[~is_long]] = columns.rank.max() + 1 + np.arange((~is_long).sum())
-                confidence[inserted[is_long]] = (
-                    is_joined(columns.rank) if columns.confidence is None else columns.confidence
-                )
+            within[inserted], confidence[inserted] = _align_insertions(new, inserted, inner, depth)
             widths[slot[inserted[0]]] = within[inserted].max() + 1
     slot_rank = offsets_of(widths + 1)
     base_rank = slot_rank[1:-1] - 1
