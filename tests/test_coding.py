@@ -57,6 +57,12 @@ def test_an_exon_is_found_in_random_dna(random, globins, backend, strand):
     assert all(abs(one.end - one.start - 180) < 45 for one in segments)
 
 
+@pytest.mark.parametrize("prior", ["whole", "islands"])
+def test_distant_genes_align_about_as_well_as_their_proteins(random, globins, prior):
+    alignment = dialign.align(genes(random, globins, count=7), backend=dialign.Posterior(prior=prior), translate=True)
+    assert alignment.aligned[4:].sum() > 0.6 * 3 * globins.aligned[4:].sum()
+
+
 def test_a_frameshift_is_bridged_and_reported(random, globins):
     sequences = genes(random, globins)
     sequences[1] = sequences[1][:200] + sequences[1][201:]

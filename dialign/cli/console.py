@@ -69,6 +69,7 @@ def subcommand(function: Callable[..., int | None]) -> click.Command:
         console = _Console(quiet)
         log.setLevel(logging.WARNING if quiet else logging.INFO)
         log.addHandler(console)
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home, but not quietly
         # Loading numba makes many objects and no garbage; looking for it takes a tenth of a small job.
         gc.set_threshold(200_000)
         try:

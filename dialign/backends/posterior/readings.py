@@ -23,8 +23,10 @@ CUTOFF = 0.01
 FAMILY_BOOST = 10.0
 # A frameshift is a gap of one or two bases, about a hundred times rarer than a gap of codons.
 _FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
-# The level of the fitted models that codons and bases use, and the odds of changing from one to the other.
-_MIDDLE, _TO_OR_FROM_BASES = 1, 0.003
+# Codons and bases have one level each: these shares of the fitted levels, under the whole and the islands prior.
+# A fit may leave a level unused, so they must be chosen again after refitting.
+_CODON_BLENDS, _BASE_BLENDS = ((0, 1, 0), (0.6, 0, 0.4)), ((0, 1, 0), (0.4, 0.6, 0))
+_TO_OR_FROM_BASES = 0.003
 # Evidence above which the weaker strand may have an island of its own.
 _OWN_BITS = 14.0
 
@@ -84,10 +86,11 @@ class CodonReading(Reading):
     def _odds(self, protein: Prior, bases: Prior, islands: bool) -> Odds:
         weights = weights_of(protein, islands)
         weights |= {"long extend": weights["long extend"] ** (1 / 3), "long close": weights["long close"] / 3}
-        weights |= _FRAMESHIFT | _middle_level(protein, 0) | _middle_level(bases, 1)
-        weights |= {"switch 0 1": _TO_OR_FROM_BASES, "switch 1 0": _TO_OR_FROM_BASES}
-        priors = [protein, bases][: self.kind.topology.emissions]
-        return odds_of(self.kind, weights, [prior.levels[_MIDDLE : _MIDDLE + 1] for prior in priors])
+        weights |= _FRAMESHIFT | {"switch 0 1": _TO_OR_FROM_BASES, "switch 1 0": _TO_OR_FROM_BASES}
+        blends = [(protein, _CODON_BLENDS[islands]), (bases, _BASE_BLENDS[islands])][: self.kind.topology.emissions]
+        for level, (prior, blend) in enumerate(blends):
+            weights |= _blended_weights(prior, blend, level)
+        return odds_of(self.kind, weights, [np.array([blend]) @ prior.levels for prior, blend in blends])
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         """Each strand by itself, and then the two in proportion to their evidence.
@@ -115,10 +118,14 @@ class CodonReading(Reading):
         return Posteriors(summed_cells(kept, self.offsets), np.empty(0, np.int64), totals - 1)
 
 
-def _middle_level(prior: Prior, level: int) -> dict[str, float]:
-    """The weights of a prior's middle level, under the names of `level`."""
-    weights = {f"{name} {level}": prior.weights[f"{name} {_MIDDLE}"] for name in ("open", "extend", "close", "end")}
-    return weights | {f"switch {level} {level}": sum(prior.weights[f"switch {_MIDDLE} {to}"] for to in (0, _MIDDLE))}
+def _blended_weights(prior: Prior, blend: tuple[float, ...], level: int) -> dict[str, float]:
+    """The geometric mean of a prior's levels, under the names of `level`. Going on at any level becomes staying."""
+    levels = range(len(blend))
+    values = {
+        f"{name} {level}": [prior.weights[f"{name} {k}"] for k in levels] for name in ("open", "extend", "close", "end")
+    }
+    values[f"switch {level} {level}"] = [sum(prior.weights[f"switch {k} {to}"] for to in levels) for k in levels]
+    return {name: float(np.power(each, blend).prod()) for name, each in values.items()}
 
 
 def _codon_tracks(model: Model, amino_acids: np.ndarray, strand: str) -> np.ndarray:
