@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -32,15 +33,16 @@ def thread_count(requested: int | None) -> int:
 
 
 def map_in_threads(function: Callable[[Task], Result], tasks: Sequence[Task], threads: int) -> list[Result]:
-    """Even one thread is a worker, so that the caller can take Ctrl-C while a kernel runs."""
+    """The main thread always hands over to a worker, so that it can take Ctrl-C while a kernel runs."""
     results: list[Result] = []
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads) if threads > 1 or threading.current_thread() is threading.main_thread() else None
     try:
-        for result in pool.map(function, tasks):
+        for result in pool.map(function, tasks) if pool else map(function, tasks):
             results.append(result)
             advance(len(results), len(tasks))
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        if pool:
+            pool.shutdown(wait=False, cancel_futures=True)
     return results
 
 

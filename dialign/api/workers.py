@@ -18,6 +18,7 @@ from dialign.errors import DialignError, InputError, OptionError
 from dialign.events import collected
 from dialign.io.parsing import parse_rows
 from dialign.io.reading import naming
+from dialign.parallel import map_in_threads
 from dialign.sequences import Record, without_gaps
 
 # Jobs handed to a cluster ahead of their results, which bounds what the client and the scheduler hold.
@@ -96,7 +97,11 @@ def _in_pool(jobs: Iterator[Job], workers: int, lost: list[Job]) -> Iterator[Res
 
 def on_this_machine(jobs: Iterator[Job], workers: int) -> Iterator[Result]:
     if workers == 1:
-        yield from map(run_job, jobs)
+        # One hand-over to a worker thread for each family, instead of one for each of its stages.
+        for job in jobs:
+            with collected():
+                (result,) = map_in_threads(run_job, [job], 1)
+            yield result
     while workers > 1:
         lost: list[Job] = []
         yield from _in_pool(jobs, workers, lost)

@@ -157,10 +157,11 @@ class _Realigner:
         cut = Cut(moving, self.column_of[moving], self.column_of, self.columns)
         self.column_of[moving] = self.columns
         before = np.append(0, np.cumsum(self.link_counts[moving]))
-        threads = int(min(max(before[-1] // _LINKS_PER_THREAD, 1), self.threads))
-        # Each thread takes whole columns, with about as many links as the others.
-        middles = np.searchsorted(before[:-1], before[-1] * np.arange(threads) // threads).clip(max=len(moving) - 1)
-        edges = [*np.searchsorted(cut.moved_at, cut.moved_at[middles]).tolist(), len(moving)]
+        threads, edges = min(int(before[-1]) // _LINKS_PER_THREAD, self.threads), [0, len(moving)]
+        if threads > 1:
+            # Each thread takes whole columns, with about as many links as the others.
+            middles = np.searchsorted(before[:-1], before[-1] * np.arange(threads) // threads).clip(max=len(moving) - 1)
+            edges = [*np.searchsorted(cut.moved_at, cut.moved_at[middles]).tolist(), len(moving)]
 
         def span_of(thread: int) -> tuple[int, int]:
             first = int(before[edges[thread]]) + 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import os
 import re
@@ -51,6 +52,7 @@ def narrow(window: Window) -> None:
             lower[-side:] = np.clip(columns.stop - side, lower[-side:], upper[-side:])
 
 
+@functools.cache
 def available_memory() -> int:
     """The least of the machine's memory, its container's and the process's own limit."""
     limits = [1 << 62]

@@ -8,6 +8,7 @@ import numpy as np
 
 from dialign.backends.base import Finder
 from dialign.backends.posterior.readings import Reading
+from dialign.backends.posterior.sweep import Posteriors
 from dialign.diagonals import Diagonals, Pairs, summed_cells
 from dialign.parallel import map_in_threads
 from dialign.sequences import Family
@@ -29,16 +30,17 @@ class PosteriorFinder(Finder):
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
         self.island_totals: dict[tuple[int, int], float] = {}
+        # In a small family the survey has already seen every pair.
+        self.surveyed: dict[tuple[tuple[int, int], ...], Posteriors] = {}
 
     def survey(self, sample: list[Pairs], threads: int) -> None:
         if not self.adapts:
             return
         lengths, reading = self.family.lengths, self.reading
         residues = sum(np.minimum(lengths[pairs.first], lengths[pairs.second]).sum() for pairs in sample)
-        squares = map_in_threads(
-            lambda pairs: np.square(reading.posteriors(pairs, False).cells.weight).sum(), sample, threads
-        )
-        sharpness = sum(squares) / residues
+        found = map_in_threads(lambda pairs: reading.posteriors(pairs, False), sample, threads)
+        self.surveyed = {tuple(_keys(pairs)): one for pairs, one in zip(sample, found, strict=True)}
+        sharpness = sum(np.square(one.cells.weight).sum() for one in found) / residues
         self.island_share = self.mixture = float(np.interp(sharpness, reading.sharpness, (1, 0)))
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
@@ -49,7 +51,8 @@ class PosteriorFinder(Finder):
         parts = []
         for islands, share in enumerate((1 - self.mixture, self.mixture)):
             if share:
-                cells, _, totals = self.reading.posteriors(pairs, bool(islands))
+                known = None if islands else self.surveyed.pop(tuple(_keys(pairs)), None)
+                cells, _, totals = known or self.reading.posteriors(pairs, bool(islands))
                 if islands:
                     self.island_totals.update(zip(_keys(pairs), totals.tolist(), strict=True))
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
