@@ -79,7 +79,7 @@ def test_alignments_written_by_biopython(tmp_path, globins, format):
     [
         (b"", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
         (">a\nMKW\n>b\n", "'b' has no residues"),
         (">a\nMK$W\n", "'a' has '\\$' at position 3"),
         (">a\nMK1W\n", "'a' has '1'"),
