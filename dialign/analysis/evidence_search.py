@@ -1,6 +1,6 @@
 """Proteins compared by the pair model's evidence, which sums over all local alignments instead of taking the best.
 
-The tail of such a score has a known slope (Eddy 2008), so a few shuffles are enough to place the distribution.
+The tail of such a score has a known slope, so a few shuffles are enough to place the distribution.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ from dialign.parallel import map_in_threads, split_by_cost
 from dialign.scoring.statistics import SegmentScores, segment_weight
 from dialign.sequences import owners
 
-# A residue's support is estimated from this many of its links, drawn by weight. More changes no benchmark.
+# A residue's support is estimated from this many of its links, drawn by weight. Using all was no more accurate.
 THIRD_RESIDUES = 24.0
 # Cells with less than this share of the support of their residue's best are not kept.
 LEAST_SUPPORT = 0.04

@@ -152,6 +152,6 @@ def _model(steps_of_level: list[int], frameshifts: bool = False) -> Topology:
 
 
 RESIDUES = _model([1] * LEVELS)
-# One level of codons aligns as well as two, in half the time. The mixed model adds a level of single bases.
+# One level of codons aligns nearly as well as two, in half the time. The mixed model adds a level of single bases.
 CODONS = _model([3], frameshifts=True)
 MIXED = _model([3, 1], frameshifts=True)
