@@ -115,3 +115,9 @@ def test_a_second_alignment_keeps_its_columns(seed_alignment):
 def test_unrelated_alignments_share_no_column(seed_alignment, globins):
     merged = dialign.add(globins, seed_alignment.take(range(8))).alignment
     assert not (merged.aligned[:7].any(axis=0) & merged.aligned[7:].any(axis=0)).any()
+
+
+@pytest.mark.parametrize("bases", ["ACGTTGCAAC", "ACGTTGCAAC" * 5])
+def test_proteins_are_not_added_to_dna(bases):
+    with pytest.raises(dialign.InputError, match="like protein"):
+        dialign.add([bases], ["MKWVTFISLLFLFSSAYS"])

@@ -130,9 +130,11 @@ def find_frames(
 
 def _check_same_kind(base: Alignment, new: tuple[Record, ...]) -> None:
     try:
-        guess_type(base.records + new)
+        together = guess_type(base.records + new)
     except InputError as error:
-        raise InputError(str(error).replace("align them apart, or ", "")) from None
+        raise InputError(str(error).replace("align them apart, or set", "add them elsewhere, or set")) from None
+    if together == "protein" != base.type:
+        raise InputError("the new sequences look like protein but the alignment like DNA or RNA; check --type")
 
 
 def add(
