@@ -14,6 +14,7 @@ import numpy as np
 
 from dialign.diagonals import Window
 from dialign.errors import LimitError, OptionError, require
+from dialign.events import log
 from dialign.sequences import Family
 from dialign.settings import Settings
 
@@ -46,6 +47,7 @@ def narrow(window: Window) -> None:
     for rows, columns in list(window.rectangles()):
         lower, upper = window.lower[rows], window.upper[rows]
         if (upper - lower).sum(dtype=np.int64) > MOST_UNSEEDED_CELLS:
+            log.info("some long stretches share no seed, and are searched only near their ends")
             side = min(_CORNER, len(lower) // 2, (columns.stop - columns.start) // 2)
             upper[:-side] = np.clip(columns.start + side, lower[:-side], upper[:-side])
             lower[side:-side] = upper[side:-side]
