@@ -190,6 +190,12 @@ def concatenated_ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
+def places_in_runs(is_start: np.ndarray) -> np.ndarray:
+    """For each item, how many come before it in its run."""
+    index = np.arange(len(is_start))
+    return index - np.maximum.accumulate(np.where(is_start, index, 0))
+
+
 def marked_neighbours(marked: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each position, the nearest marked one of its sequence at or before it, and at or after it; else -1."""
     owner, positions = owners(offsets), np.arange(len(marked))

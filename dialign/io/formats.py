@@ -11,7 +11,7 @@ import numpy as np
 from dialign.alignment import UNALIGNED_STYLES, Alignment
 from dialign.errors import InputError, require
 from dialign.io.names import unique_names
-from dialign.sequences import AMINO_ACIDS, as_bytes, owners
+from dialign.sequences import AMINO_ACIDS, as_bytes, owners, places_in_runs
 from dialign.text import PathLike
 from dialign.version import VERSION
 
@@ -153,9 +153,9 @@ def _msf(alignment: Alignment, unaligned: str) -> Iterator[str]:
 def _with_insert_columns(alignment: Alignment, is_match: np.ndarray, matched: np.ndarray) -> list[str]:
     """Rows in which the `matched` residues keep their columns, and all others are packed into insert columns."""
     matches_before = (np.cumsum(is_match) - is_match)[alignment._column_of]
-    slot, index = 2 * matches_before + matched, np.arange(len(matched))
+    slot = 2 * matches_before + matched
     run = owners(alignment._family.offsets).astype(np.int64) * (2 * len(is_match) + 1) + slot
-    within = index - np.maximum.accumulate(np.where(np.diff(run, prepend=-1) != 0, index, 0))
+    within = places_in_runs(np.diff(run, prepend=-1) != 0)
     widths = np.arange(2 * is_match.sum() + 1) % 2
     np.maximum.at(widths, slot, within + 1)
     column_of = (np.cumsum(widths) - widths)[slot] + within

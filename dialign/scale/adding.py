@@ -11,7 +11,7 @@ from dialign.alignment import Alignment
 from dialign.errors import InputError
 from dialign.scale.placement import Group, place, slots_of
 from dialign.scale.strategies import extend
-from dialign.sequences import Family, Record, offsets_of
+from dialign.sequences import Family, Record, offsets_of, places_in_runs
 from dialign.settings import Settings
 
 
@@ -55,9 +55,9 @@ def _packed(
     """Columns for the base's ranks and the new residues; unaligned insertions of different rows share theirs."""
     kept = np.union1d(base_rank, rank[aligned])
     slot, own = np.searchsorted(kept, rank), np.isin(rank, kept)
-    index, is_start = np.arange(len(rank)), np.diff(2 * slot + own, prepend=-1) != 0
+    is_start = np.diff(2 * slot + own, prepend=-1) != 0
     is_start[offsets[:-1]] = True
-    within, widths = index - np.maximum.accumulate(np.where(is_start, index, 0)), np.zeros(len(kept) + 1, np.int64)
+    within, widths = places_in_runs(is_start), np.zeros(len(kept) + 1, np.int64)
     np.maximum.at(widths, slot[~own], within[~own] + 1)
     starts = offsets_of(widths + 1)
     # An overhang at the start sits against the first column.
