@@ -1,8 +1,8 @@
 """Accuracy on folders of reference alignments, cross-validated if models of the folds are given.
 
-    python benchmarks/accuracy.py DIR... [--backend NAME] [--every N] [--folds MODELS] [--calibration]
+    python -m benchmarks.accuracy DIR... [--backend NAME] [--every N] [--folds MODELS] [--calibration]
 
-MODELS is a folder with protein-K.json and nucleotide-K.json, each fitted with `--hold-out K/2`; every case is then
+MODELS/K is the folder that `python -m training --hold-out K/2` wrote, for K of 0 and 1. Every case is then
 aligned with the model that has not seen its family.
 """
 
@@ -14,10 +14,11 @@ from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
-from references import read_folder
 
 import dialign
 from dialign.backends.posterior.model import read_model
+from dialign.core.alignment import layout_of
+from training.references import read_folder
 
 FOLDS = 2
 EDGES = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.01])
@@ -25,13 +26,15 @@ EDGES = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.01])
 
 def rightness(alignment: dialign.Alignment, reference: dialign.Alignment, unscored_is_wrong: bool) -> np.ndarray:
     """[confidence | share of the aligned others in its column that are its true partners, residue]."""
-    assert alignment._confidence is not None
-    counted = reference._aligned | unscored_is_wrong
-    voting, column = alignment._aligned & counted, alignment._column_of
-    truth = np.where(reference._aligned, reference._column_of, reference.width + np.arange(len(column)))
+    assert layout_of(alignment).confidence is not None
+    counted = layout_of(reference).aligned | unscored_is_wrong
+    voting, column = layout_of(alignment).aligned & counted, layout_of(alignment).column_of
+    truth = np.where(
+        layout_of(reference).aligned, layout_of(reference).column_of, reference.width + np.arange(len(column))
+    )
     _, group = np.unique(column.astype(np.int64) * (truth.max() + 1) + truth, return_inverse=True)
     right, others = (np.bincount(labels, voting)[labels] - voting for labels in (group, column))
-    return np.array([alignment._confidence, right / np.maximum(others, 1)])[:, counted & (others > 0)]
+    return np.array([layout_of(alignment).confidence, right / np.maximum(others, 1)])[:, counted & (others > 0)]
 
 
 def main() -> None:
@@ -48,7 +51,9 @@ def main() -> None:
         for case in read_folder(folder)[:: options.every]:
             backend, kind = options.backend, "protein" if case.family.type == "protein" else "nucleotide"
             if options.folds:
-                backend = dialign.Posterior(_model=read_model(options.folds / f"{kind}-{case.fold(FOLDS)}.json"))
+                backend = dialign.Posterior(
+                    _model=read_model(options.folds / f"{case.fold(FOLDS)}/posterior-{kind}.json")
+                )
             alignment = dialign.align(case.family.records, backend=backend, threads=1)
             reference = dialign.read_alignment(folder / f"{case.name}.ref")
             shares.append(astuple(dialign.score(alignment, reference)))

@@ -1,6 +1,6 @@
 """Take the last row out of each reference alignment, add it back with `dialign add` and `mafft --add`, and score it.
 
-python benchmarks/adding.py DIR
+python -m benchmarks.adding DIR
 """
 
 from __future__ import annotations

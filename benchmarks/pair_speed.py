@@ -13,10 +13,11 @@ from Bio.Align import PairwiseAligner, substitution_matrices
 
 import dialign
 from dialign.analysis.shuffles import local_scores, shuffled
+from dialign.backends.scored.aligners import scheme_of
 from dialign.backends.scored.optimum import costs_of
+from dialign.core.sequences import AMINO_ACIDS
 from dialign.io.reading import read_records
 from dialign.scoring.matrices import LETTERS, letter_indices, load_matrix
-from dialign.sequences import AMINO_ACIDS
 
 DATA = Path(__file__).resolve().parent.parent / "data"
 
@@ -53,7 +54,7 @@ def of_shuffles() -> None:
     theirs, name = parasails_best(query, ["".join(LETTERS[letter] for letter in row) for row in decoys])
     print(f"parasail {name}\t{cells / theirs:.1f} billion cells a second")
     for backend in (dialign.Affine(), dialign.Gap4()):
-        ours = seconds(partial(local_scores, costs_of(backend._scheme("protein")), letters, decoys))
+        ours = seconds(partial(local_scores, costs_of(scheme_of(backend, "protein")), letters, decoys))
         print(f"{backend.name} shuffles\t{cells / ours:.1f} billion cells a second")
 
 

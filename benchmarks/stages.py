@@ -1,6 +1,6 @@
 """The time of each stage of `dialign.align`, summed over a folder of references, and the pair kernel's time per cell.
 
-python benchmarks/stages.py DIR [--every N] [--backend NAME] [--threads N]
+python -m benchmarks.stages DIR [--every N] [--backend NAME] [--threads N]
 """
 
 from __future__ import annotations
@@ -11,12 +11,12 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from references import read_folder
 
 import dialign
 from dialign.backends.posterior.readings import reading_of
-from dialign.diagonals import Pairs
-from dialign.events import Observer, observed_by
+from dialign.core.diagonals import Pairs
+from dialign.runtime.events import Observer, observed_by
+from training.references import read_folder
 
 
 class Stopwatch(Observer):

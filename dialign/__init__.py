@@ -15,13 +15,11 @@ from typing import TYPE_CHECKING, Any
 from dialign.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from dialign.alignment import Alignment
     from dialign.analysis.accuracy import Accuracy
     from dialign.analysis.comparison import Comparison
     from dialign.analysis.searching import Hit
     from dialign.analysis.significance import Significance
     from dialign.analysis.tessellation import Tessellation
-    from dialign.anchors import Anchor
     from dialign.api.aligning import add, align, align_pair, find_frames
     from dialign.api.analysing import compare, parametric, score, search, significance
     from dialign.api.batches import Outcome, batch
@@ -33,22 +31,24 @@ if TYPE_CHECKING:
     from dialign.backends.scored.aligners import Affine, DontCare, Gap4
     from dialign.backends.scored.sets import ParameterSet
     from dialign.coding.frames import Frames
-    from dialign.diagonals import Diagonals, Window
+    from dialign.core.alignment import Alignment
+    from dialign.core.anchors import Anchor
+    from dialign.core.diagonals import Diagonals, Window
+    from dialign.core.sequences import Record
     from dialign.errors import DialignError, DialignWarning, InputError, LimitError, OptionError
     from dialign.io.reading import read_alignment
-    from dialign.pairwise import PairAlignment
-    from dialign.scale.adding import Addition
-    from dialign.sequences import Record
+    from dialign.msa.adding import Addition
+    from dialign.msa.pairwise import PairAlignment
 
 # Each name is imported on first use, so that `dialign --help` and a failed read never wait for numba.
 _HOMES = {
-    "alignment": "Alignment",
+    "core.alignment": "Alignment",
     "analysis.accuracy": "Accuracy",
     "analysis.comparison": "Comparison",
     "analysis.searching": "Hit",
     "analysis.significance": "Significance",
     "analysis.tessellation": "Tessellation",
-    "anchors": "Anchor",
+    "core.anchors": "Anchor",
     "api.aligning": "add align align_pair find_frames",
     "api.analysing": "compare parametric score search significance",
     "api.batches": "Outcome batch",
@@ -60,12 +60,12 @@ _HOMES = {
     "backends.scored.aligners": "Affine DontCare Gap4",
     "backends.scored.sets": "ParameterSet",
     "coding.frames": "Frames",
-    "diagonals": "Diagonals Window",
+    "core.diagonals": "Diagonals Window",
     "errors": "DialignError DialignWarning InputError LimitError OptionError",
     "io.reading": "read_alignment",
-    "pairwise": "PairAlignment",
-    "scale.adding": "Addition",
-    "sequences": "Record",
+    "msa.pairwise": "PairAlignment",
+    "msa.adding": "Addition",
+    "core.sequences": "Record",
 }
 __all__ = [
     "Accuracy",

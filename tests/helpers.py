@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dialign.sequences import AMINO_ACIDS, BASES, Family, Record
+from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "data"

@@ -16,23 +16,24 @@ import dialign
 from dialign.cli import COMMANDS, main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# A module may import those of its own line and of the lines before it.
+# A room may import only from the lines before its own, so two rooms of one line do not know each other.
 LAYERS = [
-    "version errors events text sequences diagonals tree anchors alignment",
-    "jit simd parallel",
+    "version errors",
+    "runtime",
+    "core",
     "scoring",
-    "backends",
-    "engine settings",
-    "scale pipeline",
-    "coding msa pairwise",
-    "analysis",
+    "backends engine",
+    "candidates",
+    "msa",
+    "coding analysis",
     "io",
     "report",
     "api",
-    "cli __init__ __main__",
+    "cli",
+    "__init__ __main__",
 ]
 # Results write and show themselves, by importing the writer when asked.
-CONVENIENCES = {("alignment", "io"), ("alignment", "report"), ("pairwise", "report")}
+CONVENIENCES = {("core", "io"), ("core", "report"), ("msa", "report")}
 
 
 def blocks(page, language):
@@ -83,4 +84,5 @@ def test_imports_point_one_way():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("dialign.")
     }
-    assert {(user, used) for user, used in imports if layer[user] < layer[used]} == CONVENIENCES
+    assert {(user, used) for user, used in imports if user != used and layer[user] <= layer[used]} == CONVENIENCES
+    assert len(list((ROOT / "dialign").glob("*.py"))) <= 5

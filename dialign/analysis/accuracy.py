@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import Record
 from dialign.errors import InputError
-from dialign.sequences import Record
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,14 @@ def rows_matching(alignment: Alignment, reference: Alignment) -> Alignment:
 
 def accuracy_of(alignment: Alignment, reference: Alignment) -> Accuracy:
     test = rows_matching(alignment, reference)
-    core, claimed, truth = reference._aligned, test._aligned, reference._column_of
-    both = truth.astype(np.int64) * test.width + test._column_of
+    core, claimed, truth = layout_of(reference).aligned, layout_of(test).aligned, layout_of(reference).column_of
+    both = truth.astype(np.int64) * test.width + layout_of(test).column_of
     wanted, right = pairs_sharing(truth[core]), pairs_sharing(both[core & claimed])
     pieces = np.bincount(np.unique(both[core]) // test.width, minlength=reference.width)
-    scored = reference._aligned_counts > 1
+    scored = layout_of(reference).aligned_counts > 1
     return Accuracy(
         sp=_share(pairs_sharing(both[core]), wanted),
         tc=_share((pieces[scored] == 1).sum(), scored.sum()),
         recall=_share(right, wanted),
-        precision=_share(right, pairs_sharing(test._column_of[claimed])),
+        precision=_share(right, pairs_sharing(layout_of(test).column_of[claimed])),
     )

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dialign.alignment import Alignment
 from dialign.analysis.accuracy import Accuracy, accuracy_of, pairs_sharing
-from dialign.events import collected, stage
-from dialign.sequences import Family, Record
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import Family, Record
+from dialign.runtime.events import collected, stage
 
 _WARM_UP_RESIDUES = 40
 
@@ -37,15 +37,20 @@ class Comparison:
 
 
 def _shared_columns(one: Alignment, other: Alignment) -> np.ndarray:
-    return (one._column_of.astype(np.int64) * other.width + other._column_of)[one._aligned & other._aligned]
+    return (layout_of(one).column_of.astype(np.int64) * other.width + layout_of(other).column_of)[
+        layout_of(one).aligned & layout_of(other).aligned
+    ]
 
 
 def agreement_by_residue(one: Alignment, other: Alignment) -> np.ndarray:
     """For each position, the share of its partners in `one` that it has in `other` too; NaN if it has none."""
-    partners, shared = one._aligned_counts[one._column_of] - 1, np.zeros(len(one._column_of))
+    partners, shared = (
+        layout_of(one).aligned_counts[layout_of(one).column_of] - 1,
+        np.zeros(len(layout_of(one).column_of)),
+    )
     _, group, sizes = np.unique(_shared_columns(one, other), return_inverse=True, return_counts=True)
-    shared[one._aligned & other._aligned] = sizes[group] - 1
-    return np.where(one._aligned & (partners > 0), shared / np.maximum(partners, 1), np.nan)
+    shared[layout_of(one).aligned & layout_of(other).aligned] = sizes[group] - 1
+    return np.where(layout_of(one).aligned & (partners > 0), shared / np.maximum(partners, 1), np.nan)
 
 
 def compare_aligners(
@@ -60,10 +65,15 @@ def compare_aligners(
             began = time.perf_counter()
             alignment = aligner(family)
             seconds = time.perf_counter() - began
-        counts, pairs = alignment._letter_counts(), pairs_sharing(alignment._column_of[alignment._aligned])
+        counts, pairs = (
+            layout_of(alignment).letter_counts(),
+            pairs_sharing(layout_of(alignment).column_of[layout_of(alignment).aligned]),
+        )
         identity = float((counts * (counts - 1)).sum() / 2 / pairs) if pairs else math.nan
         accuracy = reference and accuracy_of(alignment, reference)
-        entries[name] = Entry(alignment, seconds, float(alignment._aligned.mean()), identity, accuracy or None)
+        entries[name] = Entry(
+            alignment, seconds, float(layout_of(alignment).aligned.mean()), identity, accuracy or None
+        )
     alignments = [entry.alignment for entry in entries.values()]
     shared = np.array([[pairs_sharing(_shared_columns(one, other)) for other in alignments] for one in alignments])
     sizes = np.add.outer(shared.diagonal(), shared.diagonal())

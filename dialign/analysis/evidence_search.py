@@ -14,8 +14,8 @@ from dialign.backends.posterior.context import tracks_of
 from dialign.backends.posterior.model import shipped_model
 from dialign.backends.posterior.recurrence import ResidueMachine
 from dialign.backends.posterior.sweep import lay_out, odds_of, posteriors
-from dialign.diagonals import Pairs
-from dialign.sequences import Family, offsets_of
+from dialign.core.diagonals import Pairs
+from dialign.core.sequences import Family, offsets_of
 
 SHUFFLES = 8
 # Per bit. Theory gives ln 2 for shuffles; unrelated real proteins share patterns such as helices, which flatten it.

@@ -11,7 +11,7 @@ from dialign.analysis.envelope import Plane, Point, point_at
 from dialign.backends.scored.optimum import PAIR, Costs, Path, best_score
 from dialign.backends.scored.sets import ParameterSet, Scheme
 from dialign.errors import LimitError
-from dialign.parallel import map_in_threads
+from dialign.runtime.threads import map_in_threads
 from dialign.scoring.matrices import Matrix, match_matrix
 
 _RANDOM_LENGTH, _RANDOM_PAIRS = 600, 3

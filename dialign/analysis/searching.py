@@ -14,11 +14,11 @@ from dialign.analysis.shuffles import local_scores, shuffled
 from dialign.analysis.significance import LINEAR, grows_linearly, judge
 from dialign.backends.scored.optimum import best_score, costs_of
 from dialign.backends.scored.sets import Scheme
+from dialign.core.sequences import Family, Record
 from dialign.errors import require
-from dialign.events import stage, warn
-from dialign.parallel import map_in_threads
+from dialign.runtime.events import stage, warn
+from dialign.runtime.threads import map_in_threads
 from dialign.scoring.matrices import letter_indices
-from dialign.sequences import Family, Record
 
 # A pair is given up once this many shuffles have matched its score, which is looked at after these many.
 _HOPELESS, _CHECKPOINTS = 8, (64, 256)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dialign.backends.scored.optimum import Costs, best_score
-from dialign.jit import kernel
-from dialign.simd import (
+from dialign.runtime.jit import kernel
+from dialign.runtime.simd import (
     SHORT_LANES,
     add_saturating,
     aligned_empty,

@@ -12,9 +12,9 @@ from dialign.analysis.gumbel import Gumbel, fit_censored
 from dialign.analysis.shuffles import local_scores, shuffled
 from dialign.backends.scored.optimum import Costs, best_score, costs_of
 from dialign.backends.scored.sets import Scheme
-from dialign.events import stage
-from dialign.parallel import map_in_threads
-from dialign.simd import SHORT_LANES
+from dialign.runtime.events import stage
+from dialign.runtime.simd import SHORT_LANES
+from dialign.runtime.threads import map_in_threads
 
 LINEAR = (
     "chance scores grow linearly with length under these settings, so the Gumbel distribution does not apply; "

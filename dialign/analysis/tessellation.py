@@ -8,15 +8,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from dialign.alignment import Alignment
 from dialign.analysis.accuracy import accuracy_of
 from dialign.analysis.envelope import Plane, Point, point_at, tessellate
 from dialign.analysis.penalty_planes import PenaltyPlane, transition_curve
 from dialign.backends.scored.optimum import PAIR, Path, best_path
-from dialign.events import stage
-from dialign.pairwise import alignment_of_path
+from dialign.core.alignment import Alignment
+from dialign.core.sequences import Family
+from dialign.msa.pairwise import alignment_of_path
+from dialign.runtime.events import stage
 from dialign.scoring.matrices import Matrix, letter_indices
-from dialign.sequences import Family
 
 Range = tuple[float, float]
 # Advice lies this many times as far from the origin as the transition: good alignments are found just outside it,

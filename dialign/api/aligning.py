@@ -5,23 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from dialign.alignment import Alignment
-from dialign.anchors import Anchor, anchor_diagonals
 from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
+from dialign.core.alignment import Alignment
+from dialign.core.anchors import Anchor, anchor_diagonals
+from dialign.core.sequences import Family, Record, guess_type
+from dialign.core.text import PathLike
 from dialign.errors import InputError, require
-from dialign.events import log
 from dialign.io.reading import Sequences, is_path, naming, read_additions, read_alignment, read_anchors
-from dialign.pairwise import PairAlignment, align_two
-from dialign.scale.limits import plan_for, require_memory
+from dialign.msa.pairwise import PairAlignment, align_two
+from dialign.msa.plan import plan_for
+from dialign.runtime.events import log
+from dialign.runtime.machine import require_memory
 from dialign.scoring.genetic_codes import Translation
-from dialign.sequences import Family, Record, guess_type
-from dialign.text import PathLike
 
 if TYPE_CHECKING:
-    from dialign.scale.adding import Addition
+    from dialign.msa.adding import Addition
 
 
 def align(
@@ -77,7 +78,7 @@ def align(
     family = oriented(family, settings.translation, adjust_direction)
     if family.type != "protein" and settings.translation is None and looks_coding(family):
         log.info("these sequences look protein-coding; --translate will probably align them better")
-    from dialign.msa import align_family
+    from dialign.msa.family import align_family
 
     return align_family(family, settings)
 
@@ -122,7 +123,7 @@ def find_frames(
     settings = settings_of(backend, translation, threads, max_memory)
     given = family_of(sequences, None, max_memory)
     family = oriented(given, translation, adjust_direction)
-    from dialign.msa import align_family
+    from dialign.msa.family import align_family
 
     flipped = frozenset(index for index, record in enumerate(family.records) if record is not given.records[index])
     return frames_of(align_family(family, settings), genetic_code, flipped)
@@ -182,6 +183,6 @@ def add(
     added = oriented(together, settings.translation, adjust_direction, len(base)).subset(
         range(len(base), len(together))
     )
-    from dialign.scale.adding import add_to
+    from dialign.msa.adding import add_to
 
     return add_to(base, other or added, settings, keep_length)

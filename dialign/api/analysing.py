@@ -10,24 +10,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dialign.alignment import Alignment
 from dialign.analysis.accuracy import Accuracy, accuracy_of, rows_matching
 from dialign.analysis.comparison import Comparison, compare_aligners
 from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of
 from dialign.backends.base import Backend
 from dialign.backends.posterior.backend import Posterior
 from dialign.backends.registry import backend_names, backend_of
-from dialign.backends.scored.aligners import ScoredBackend
+from dialign.backends.scored.aligners import ScoredBackend, scheme_of
 from dialign.backends.scored.sets import MODES, check_penalty
+from dialign.core.alignment import Alignment
+from dialign.core.layout import Layout
+from dialign.core.sequences import Family, settle_type
+from dialign.core.text import PathLike
 from dialign.errors import LimitError, require
 from dialign.io.reading import Sequences, naming, read_alignment, read_records
-from dialign.pairwise import align_two
-from dialign.parallel import thread_count
-from dialign.scale.limits import memory_limit, pair_workspace, require_memory
+from dialign.msa.pairwise import align_two
+from dialign.msa.plan import pair_workspace
+from dialign.msa.settings import Settings
+from dialign.runtime.machine import memory_limit, require_memory, thread_count
 from dialign.scoring.matrices import Matrix, letter_indices, load_matrix, match_matrix, require_fit
-from dialign.sequences import Family, settle_type
-from dialign.settings import Settings
-from dialign.text import PathLike
 
 if TYPE_CHECKING:
     from dialign.analysis.searching import Hit
@@ -58,12 +59,12 @@ def _reference_for(family: Family, reference: Sequences | None) -> Alignment | N
         return None
     truth = read_alignment(reference, type=family.type)
     with naming(reference):
-        rows_matching(Alignment(family, family.codes.astype(int), family.codes > 0), truth)
+        rows_matching(Alignment(Layout(family, family.codes.astype(int), family.codes > 0)), truth)
     return truth
 
 
 def _aligned(settings: Settings, family: Family) -> Alignment:
-    from dialign.msa import align_family
+    from dialign.msa.family import align_family
 
     return align_two(family, settings).alignment if len(family) == 2 else align_family(family, settings)
 
@@ -127,7 +128,10 @@ def significance(
     require(not best_sets or chosen.name == "gap4", "only the gap4 back end has sets to choose from")
     family = pair_of(sequences, second, type, max_memory)
     _check_shuffles(shuffles, int(family.lengths[1]), max_memory)
-    scheme, (one, other) = chosen._scheme(family.type), (letter_indices(record.residues) for record in family.records)
+    scheme, (one, other) = (
+        scheme_of(chosen, family.type),
+        (letter_indices(record.residues) for record in family.records),
+    )
     from dialign.analysis.significance import combinations, significance_of
 
     results = [
@@ -170,7 +174,9 @@ def search(
     _check_shuffles(shuffles, longest[1] * threads, max_memory)
     from dialign.analysis.searching import search_by_score
 
-    return search_by_score(*families, scored._scheme(type), scored.mode or "local", shuffles, check_seed(seed), threads)
+    return search_by_score(
+        *families, scheme_of(scored, type), scored.mode or "local", shuffles, check_seed(seed), threads
+    )
 
 
 def parametric(

@@ -17,16 +17,15 @@ from dialign.api.aligning import align
 from dialign.api.inputs import text_limit, translation_of
 from dialign.api.workers import Job, Outcome, on_cluster, on_this_machine
 from dialign.backends.registry import backend_of
+from dialign.core.text import PathLike, read_text
 from dialign.errors import DialignError, InputError, OptionError, require
-from dialign.events import advance, stage
 from dialign.io.formats import check_format, usual_extension
 from dialign.io.output import check_outputs, write_output
 from dialign.io.reading import is_path
 from dialign.io.tables import table
-from dialign.parallel import thread_count
-from dialign.scale.limits import memory_limit
-from dialign.settings import Settings
-from dialign.text import PathLike, read_text
+from dialign.msa.settings import Settings
+from dialign.runtime.events import advance, stage
+from dialign.runtime.machine import memory_limit, thread_count
 from dialign.version import VERSION
 
 SUMMARY, JOURNAL = "summary.tsv", ".dialign-batch.jsonl"

@@ -12,14 +12,14 @@ from dialign.api.aligning import add, align, align_pair, find_frames
 from dialign.api.analysing import parametric, search, significance
 from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.aligners import Affine, DontCare, Gap4
+from dialign.core.sequences import AMINO_ACIDS, BASES
 from dialign.errors import InputError
-from dialign.events import advance, collected, stage
-from dialign.sequences import AMINO_ACIDS, BASES
+from dialign.runtime.events import advance, collected, stage
 
 
 def compile_kernels() -> Path:
     """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
-    from dialign.jit import writable_cache
+    from dialign.runtime.jit import writable_cache
 
     folder = writable_cache()
     if folder is None:

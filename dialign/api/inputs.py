@@ -6,15 +6,14 @@ from typing import Any
 
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
+from dialign.core.sequences import Family, Record, settle_type
+from dialign.core.text import MOST_TEXT_BYTES
 from dialign.errors import InputError, require
-from dialign.events import log, warn
 from dialign.io.reading import Sequences, naming, read_records
-from dialign.parallel import thread_count
-from dialign.scale.limits import memory_limit
+from dialign.msa.settings import Settings
+from dialign.runtime.events import log, warn
+from dialign.runtime.machine import memory_limit, thread_count
 from dialign.scoring.genetic_codes import Translation
-from dialign.sequences import Family, Record, settle_type
-from dialign.settings import Settings
-from dialign.text import MOST_TEXT_BYTES
 
 # Reading holds a few copies of the text, and aligning far more than that.
 _MEMORY_PER_TEXT_BYTE = 20

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dialign.alignment import Alignment
 from dialign.analysis.comparison import Comparison
 from dialign.coding.frames import Frames
+from dialign.core.alignment import Alignment
 from dialign.errors import require
 
 if TYPE_CHECKING:

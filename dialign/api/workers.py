@@ -14,12 +14,13 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
 
 from dialign.api.aligning import align
+from dialign.core.alignment import layout_of
+from dialign.core.sequences import Record, without_gaps
 from dialign.errors import DialignError, InputError, OptionError
-from dialign.events import collected
 from dialign.io.parsing import parse_rows
 from dialign.io.reading import naming
-from dialign.parallel import map_in_threads
-from dialign.sequences import Record, without_gaps
+from dialign.runtime.events import collected
+from dialign.runtime.threads import map_in_threads
 
 # Jobs handed to a cluster ahead of their results, which bounds what the client and the scheduler hold.
 _CLUSTER_BACKLOG = 1000
@@ -59,7 +60,7 @@ def run_job(job: Job) -> Result:
             text = alignment.format(job.format, unaligned=job.unaligned)
     except Exception as error:  # even a bug must not cost the other families
         return _failed(job, str(error) if isinstance(error, DialignError) else f"{type(error).__name__}: {error}")
-    share, seconds = round(float(alignment._aligned.mean()), 4), round(time.perf_counter() - began, 3)
+    share, seconds = round(float(layout_of(alignment).aligned.mean()), 4), round(time.perf_counter() - began, 3)
     return Outcome(job.name, "aligned", len(alignment), alignment.width, share, seconds, "; ".join(warnings)), text
 
 

@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals, Pairs, Window, join_diagonals
+from dialign.core.diagonals import Diagonals, Pairs, Window, join_diagonals
+from dialign.core.sequences import Family
 from dialign.errors import OptionError
-from dialign.sequences import Family
 
 if TYPE_CHECKING:
     from dialign.scoring.genetic_codes import Translation
     from dialign.scoring.statistics import SegmentScores
 
 
-class Finder(ABC):
-    """A back end made ready for one family. `find` is called from several threads at once."""
+class Gives(NamedTuple):
+    """What a back end can give besides weighted diagonals."""
 
-    # How to weigh the diagonal that two overlapping ones imply. None: weights are probabilities of single cells.
-    scoring: SegmentScores | None = None
+    probabilities: bool = False  # its diagonals are single cells with their probabilities, so residues get a confidence
+    translation: bool = False  # it can score DNA as peptides
+
+
+class Finder(ABC):
+    """A back end that has been set up for one family. `find` is called from several threads at once."""
+
+    # How to weigh the diagonal that two overlapping ones imply. Probabilities need no such rule.
+    scoring: SegmentScores
 
     # How far the family is taken to be related only in islands, from 0 to 1.
     island_share: float = 0.0
@@ -42,7 +49,7 @@ class Backend:
 
     #: Whether the alignment is refined unless the caller says otherwise.
     refines: bool = True
-    _translates: bool = False
+    _gives: ClassVar[Gives] = Gives()
 
     @property
     def name(self) -> str:
@@ -54,6 +61,15 @@ class Backend:
 
     def _prepare(self, family: Family, translation: Translation | None) -> Finder:
         return _OnePairAtATime(self, family)
+
+
+# These are functions so that `Backend` shows its subclassers only what is promised to them.
+def gives(backend: Backend | type[Backend]) -> Gives:
+    return backend._gives
+
+
+def finder_for(backend: Backend, family: Family, translation: Translation | None) -> Finder:
+    return backend._prepare(family, translation)
 
 
 class _OnePairAtATime(Finder):

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals, Pairs, empty_diagonals
-from dialign.jit import helper, kernel
+from dialign.core.diagonals import Diagonals, Pairs, empty_diagonals
+from dialign.runtime.jit import helper, kernel
+from dialign.runtime.simd import SHORT_LANES, aligned_empty, load, look_up, lowest_bit, mask_bits, maximum, splat, store
 from dialign.scoring.statistics import SegmentScores, least_surprise, log_places, most_weight, surprise_of, weight_of
-from dialign.simd import SHORT_LANES, aligned_empty, load, look_up, lowest_bit, mask_bits, maximum, splat, store
 
 _EMPTY_CHAIN = 0
 _UNREACHABLE = 16_001

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from dialign.core.sequences import BASES, STOP, Family
 from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, Translation
 from dialign.scoring.matrices import Matrix, load_matrix, match_matrix, require_fit
 from dialign.scoring.statistics import Channel, SegmentScores, segment_scores
-from dialign.sequences import BASES, STOP, Family
 
 MAX_LENGTH = 40
 _PROTEIN_MATRIX = "BLOSUM62-HALF"

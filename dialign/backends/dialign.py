@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dialign.backends.base import Backend, Finder
-from dialign.diagonals import Diagonals, Pairs
+from dialign.backends.base import Backend, Finder, Gives
+from dialign.core.diagonals import Diagonals, Pairs
+from dialign.core.sequences import Family
+from dialign.core.text import PathLike
 from dialign.errors import require
 from dialign.scoring.matrices import Matrix, load_matrix
-from dialign.sequences import Family
-from dialign.text import PathLike
 
 if TYPE_CHECKING:
     from dialign.scoring.genetic_codes import Translation
@@ -36,7 +36,7 @@ class Dialign(Backend):
     max_length: int = 40
 
     refines = False
-    _translates = True
+    _gives = Gives(translation=True)
 
     def __post_init__(self) -> None:
         require(self.weighting in WEIGHTINGS, f"weighting must be {' or '.join(WEIGHTINGS)}, not {self.weighting!r}")
@@ -56,11 +56,11 @@ class _DialignFinder(Finder):
 
         corrected = backend.weighting == "corrected"
         channels = channels_of(family, load_matrix(backend.matrix) if backend.matrix else None, translation)
-        self.scoring = self.segments = segment_scores(channels, backend.max_length, corrected)
+        self.scoring = segment_scores(channels, backend.max_length, corrected)
         self.offsets = family.offsets
         self.threshold = max(backend.threshold, LEAST_CORRECTED_WEIGHT if corrected else 1e-6)
 
     def find(self, pairs: Pairs) -> Diagonals:
         from dialign.backends.chaining import maximum_alignments
 
-        return maximum_alignments(self.segments, self.offsets, pairs, self.threshold)
+        return maximum_alignments(self.scoring, self.offsets, pairs, self.threshold)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dialign.backends.base import Backend
+from dialign.backends.base import Backend, gives
 from dialign.backends.dialign import Dialign
 from dialign.backends.posterior.backend import Posterior
 from dialign.backends.scored.aligners import Affine, DontCare, Gap4
@@ -25,4 +25,4 @@ def backend_of(backend: str | Backend) -> Backend:
 
 
 def backend_names(translating: bool) -> list[str]:
-    return [name for name, kind in BACKENDS.items() if kind._translates or not translating]
+    return [name for name, kind in BACKENDS.items() if gives(kind).translation or not translating]

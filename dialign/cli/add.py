@@ -8,10 +8,10 @@ from dialign.api.aligning import add
 from dialign.cli import options
 from dialign.cli.console import subcommand
 from dialign.errors import require
-from dialign.events import warn
 from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
+from dialign.runtime.events import warn
 
 
 @subcommand

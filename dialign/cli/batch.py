@@ -8,8 +8,8 @@ import click
 from dialign.api.batches import SUMMARY, batch
 from dialign.cli import options
 from dialign.cli.console import subcommand
-from dialign.events import log, warn
 from dialign.io.formats import WRITERS
+from dialign.runtime.events import log, warn
 
 
 @subcommand

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from dialign.api.compiling import compile_kernels
 from dialign.cli.console import subcommand
-from dialign.events import log
+from dialign.runtime.events import log
 
 
 @subcommand

@@ -14,12 +14,14 @@ from typing import Any
 
 import click
 
+from dialign.cli.help import GroupedCommand
 from dialign.errors import DialignWarning
-from dialign.events import Observer, log, observed_by
+from dialign.runtime.events import Observer, log, observed_by
 from dialign.version import VERSION
 
 # A job shorter than this shows no bar, and so never imports rich.
 _PATIENCE_SECONDS = 1.0
+_MANY_OPTIONS = ("msa", "add", "batch")
 
 
 class _Console(Observer, logging.Handler):
@@ -86,6 +88,7 @@ def subcommand(function: Callable[..., int | None]) -> click.Command:
             log.removeHandler(console)
             gc.freeze()
 
-    command = click.command(function.__module__.rpartition(".")[2])(wrapper)
+    name = function.__module__.rpartition(".")[2]
+    command = click.command(name, GroupedCommand if name in _MANY_OPTIONS else click.Command)(wrapper)
     command.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
     return click.version_option(VERSION, message="dialign %(version)s")(command)

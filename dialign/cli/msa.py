@@ -6,19 +6,20 @@ from typing import Any
 
 import click
 
-from dialign.alignment import Alignment
 from dialign.api.aligning import align, find_frames
 from dialign.api.inputs import family_of
 from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.console import subcommand
 from dialign.coding.frames import Frames
+from dialign.core.alignment import Alignment
 from dialign.errors import require
-from dialign.events import log
 from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import confidence_table, diagonals_table, distances_table, table
-from dialign.scale.limits import memory_limit, require_distances
+from dialign.msa.plan import require_distances
+from dialign.runtime.events import log
+from dialign.runtime.machine import memory_limit
 
 _EXTRAS = {
     "report": "Also write an HTML page to explore the alignment.",

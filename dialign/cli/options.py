@@ -9,17 +9,17 @@ from typing import Any
 
 import click
 
-from dialign.alignment import UNALIGNED_STYLES
 from dialign.api.viewing import PICTURES
 from dialign.backends.base import Backend
 from dialign.backends.dialign import WEIGHTINGS
 from dialign.backends.posterior.backend import PRIORS
 from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.sets import MODES
+from dialign.core.alignment import UNALIGNED_STYLES
+from dialign.core.sequences import TYPES
 from dialign.errors import require
 from dialign.io.formats import WRITERS, extension_of
-from dialign.sequences import TYPES
-from dialign.settings import MIN_CONFIDENCE, STRATEGIES
+from dialign.msa.settings import MIN_CONFIDENCE, STRATEGIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # The library reports a missing file or a directory, as a fault of the data and not of usage.

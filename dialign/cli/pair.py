@@ -12,11 +12,11 @@ from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.console import subcommand
 from dialign.errors import require
-from dialign.events import log
 from dialign.io.formats import WRITERS, check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import pair_json
 from dialign.report.analysis_text import significance_line
+from dialign.runtime.events import log
 
 
 @subcommand

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from dialign.alignment import Alignment
 from dialign.coding.evidence import Evidence, evidence_of, usage_bits
-from dialign.jit import kernel
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import AMINO_ACIDS, STOP
+from dialign.runtime.jit import kernel
 from dialign.scoring.genetic_codes import Translation
-from dialign.sequences import AMINO_ACIDS, STOP
 
 STRANDS = "+-"
 # All in bits. A segment must earn the first to be called, less the second for each end that looks like a gene's.
@@ -76,7 +76,7 @@ def _end_bits(amino_acids: np.ndarray) -> np.ndarray:
 def _calls(alignment: Alignment, bits: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> list[Call]:
     calls = []
     for sequence in range(len(alignment)):
-        span = alignment._family.span(sequence)
+        span = layout_of(alignment).family.span(sequence)
         size = span.stop - span.start
         found, opened = np.empty((size // 3 + 1, 3), np.int64), np.full((2, size + 1), -np.inf)
         count = _best_segments(bits[:, span].copy(), ends[..., span].copy(), np.zeros(size + 1), opened, found)
@@ -115,14 +115,15 @@ def _agreeing(calls: list[Call], evidence: Evidence, least: float) -> list[Call]
 
 
 def call_segments(alignment: Alignment, genetic_code: int) -> list[Call]:
+    layout = layout_of(alignment)
     evidence, translation = evidence_of(alignment, genetic_code), Translation(genetic_code)
     bits = evidence.bits + np.where(
-        evidence.column >= 0, OPEN_FRAME + USAGE * usage_bits(alignment._family, genetic_code), UNALIGNED
+        evidence.column >= 0, OPEN_FRAME + USAGE * usage_bits(layout.family, genetic_code), UNALIGNED
     )
-    amino_acids = np.array([translation.amino_acids(alignment._family, sign) for sign in STRANDS])
+    amino_acids = np.array([translation.amino_acids(layout.family, sign) for sign in STRANDS])
     bits, ends = np.where(amino_acids == STOP, np.minimum(bits, OWN_STOP), bits), _end_bits(amino_acids)
     # An aligner that gives no confidence also claims the best chance matches, which look coding by selection.
-    chance = 0 if alignment._confidence is not None else 3 * np.log2(max(alignment._family.lengths.mean() / 30, 1))
+    chance = 0 if layout.confidence is not None else 3 * np.log2(max(layout.family.lengths.mean() / 30, 1))
     least = LEAST_WEIGHT + chance
     # An exon too short to be called by itself is called if it is part of a longer segment elsewhere, as in an mRNA.
     coding = np.zeros((2, alignment.width + 1))

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.layout import Layout
+from dialign.core.sequences import STOP, Family, Record
 from dialign.errors import InputError
-from dialign.events import warn
+from dialign.runtime.events import warn
 from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, amino_acids_ending_at
-from dialign.sequences import STOP, Family, Record
 
 _REASONS = ("", "not in a whole codon of a coding segment", "stop codon", "unaligned codon")
 
@@ -70,6 +71,7 @@ def _stretches(codes: np.ndarray, segments: list[Segment], genetic_code: int) ->
 
 
 def _codons(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> dict[int, _Codons]:
+    layout = layout_of(alignment)
     found = {}
     order = (
         -1
@@ -77,8 +79,8 @@ def _codons(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code
         else 1
     )
     for sequence, segments in enumerate(by_sequence):
-        span = alignment._family.span(sequence)
-        codes = alignment._family.codes[span]
+        span = layout.family.span(sequence)
+        codes = layout.family.codes[span]
         if stretches := _stretches(codes, segments, genetic_code):
             middle = np.concatenate([np.arange(start + 1, stop, 3) for start, stop, _ in stretches])[::order]
             forward = np.concatenate([np.full((stop - start) // 3, sign == "+") for start, stop, sign in stretches])[
@@ -87,7 +89,7 @@ def _codons(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code
             amino_acid = np.where(
                 forward, *(amino_acids_ending_at(codes, genetic_code, sign)[middle + 1] for sign in "+-")
             )
-            column, aligned = order * alignment._column_of[span][middle], alignment._aligned[span][middle]
+            column, aligned = order * layout.column_of[span][middle], layout.aligned[span][middle]
             found[sequence] = _Codons(middle, forward, amino_acid, column, aligned)
     return found
 
@@ -108,7 +110,9 @@ def peptide_alignment(alignment: Alignment, by_sequence: list[list[Segment]], ge
         for sequence, one in codons.items()
     )
     column_of = np.unique(np.concatenate([one.column for one in codons.values()]), return_inverse=True)[1]
-    return Alignment(Family(records, "protein"), column_of, np.concatenate([one.aligned for one in codons.values()]))
+    return Alignment(
+        Layout(Family(records, "protein"), column_of, np.concatenate([one.aligned for one in codons.values()]))
+    )
 
 
 def _masked(record: Record, codons: _Codons | None) -> list[Masked]:
@@ -136,4 +140,4 @@ def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], gene
     _check_rows(alignment, list(records), "codon")
     column_of = (3 * np.unique(np.concatenate(columns), return_inverse=True)[1][:, None] + np.arange(3)).ravel()
     family = Family(tuple(records.values()), "dna")
-    return CodonAlignment(Alignment(family, column_of, np.ones(len(column_of), bool)), masked)
+    return CodonAlignment(Alignment(Layout(family, column_of, np.ones(len(column_of), bool))), masked)

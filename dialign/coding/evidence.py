@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import STOP, UNKNOWN_BASE, Family
 from dialign.engine.confidence import spanning_tree
-from dialign.jit import kernel
+from dialign.runtime.jit import kernel
 from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, Translation, codon_table
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES, load_matrix
-from dialign.sequences import STOP, UNKNOWN_BASE, Family
 
 CODONS = 64
 _TRANSITION_ODDS = 2.5
@@ -88,8 +88,9 @@ def _add_substitutions(codons: np.ndarray, nearest: np.ndarray, bits: np.ndarray
 
 
 def evidence_of(alignment: Alignment, genetic_code: int) -> Evidence:
-    family, aligned = alignment._family, alignment._aligned & (alignment._family.codes < UNKNOWN_BASE)
-    at, codes = alignment._column_of.astype(np.int64), family.codes.astype(np.int64)
+    layout = layout_of(alignment)
+    family, aligned = layout.family, layout.aligned & (layout.family.codes < UNKNOWN_BASE)
+    at, codes = layout.column_of.astype(np.int64), family.codes.astype(np.int64)
     whole = np.zeros(len(at), bool)
     whole[2:] = aligned[2:] & aligned[1:-1] & aligned[:-2]
     whole[family.offsets[:-1]] = whole[np.minimum(family.offsets[:-1] + 1, len(at) - 1)] = False

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from dialign.alignment import Alignment
 from dialign.coding.codons import CodonAlignment, Segment, codon_alignment, peptide_alignment
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import Record
 from dialign.scoring.genetic_codes import translate
-from dialign.sequences import Record
 
 # Two segments closer than this, in different frames, are a frameshift; an intron is longer.
 _SHORTEST_INTRON = 30
@@ -88,7 +88,7 @@ def _summary(name: str, segments: list[Segment]) -> FrameSummary:
 def frames_of(alignment: Alignment, genetic_code: int, flipped: frozenset[int] = frozenset()) -> Frames:
     from dialign.coding.calling import STRANDS, call_segments
 
-    offsets, segments = alignment._family.offsets.tolist(), []
+    offsets, segments = layout_of(alignment).family.offsets.tolist(), []
     for sequence, strand, start, stop, weight in call_segments(alignment, genetic_code):
         before = offsets[sequence + 1] - stop if strand else start - offsets[sequence]
         place = (start - offsets[sequence] + 1, stop - offsets[sequence])

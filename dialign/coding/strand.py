@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from dialign.backends.base import finder_for
 from dialign.backends.dialign import Dialign
-from dialign.diagonals import Pairs
-from dialign.scale.limits import LONG_CELLS
+from dialign.candidates.windows import LONG_CELLS
+from dialign.core.diagonals import Pairs
+from dialign.core.sequences import STOP, Family
 from dialign.scoring.genetic_codes import Translation, amino_acids_ending_at
-from dialign.sequences import STOP, Family
 
 # How far the count of shared words on one strand must exceed the other's, in standard deviations.
 _CLEAR_WORDS = 4.5
@@ -31,7 +32,7 @@ def _by_words(both: Family) -> np.ndarray:
 
     A sequence whose strand is settled is a guide for the rest, so that distant ones are reached through closer ones.
     """
-    from dialign.scale.sketch import sketch_of
+    from dialign.candidates.sketch import sketch_of
 
     sketch, count = sketch_of(both), len(both) // 2
     strands, guides = np.zeros(count, int), [0]
@@ -52,7 +53,9 @@ def _by_words(both: Family) -> np.ndarray:
 
 def _by_diagonals(both: Family, strands: np.ndarray, translation: Translation | None) -> None:
     count = len(strands)
-    finder = Dialign(threshold=_THRESHOLD)._prepare(both, translation and Translation(translation.genetic_code, True))
+    finder = finder_for(
+        Dialign(threshold=_THRESHOLD), both, translation and Translation(translation.genetic_code, True)
+    )
     for sequence in np.tile(np.flatnonzero(strands == 0), 2):
         settled = np.flatnonzero((strands != 0) & (both.lengths[:count] * both.lengths[sequence] <= 10 * LONG_CELLS))
         guides = (settled + count * (strands[settled] < 0))[:_COMPARED_WITH]

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals, Pairs
-from dialign.jit import helper, kernel
-from dialign.sequences import offsets_of, owners
+from dialign.core.diagonals import Diagonals, Pairs
+from dialign.core.sequences import offsets_of, owners
+from dialign.runtime.jit import helper, kernel
 
 REJECTED, ADDED, IMPLIED = range(3)
 _DIAGONALS_PER_CALL = 1 << 20

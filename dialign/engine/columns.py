@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.jit import kernel
-from dialign.sequences import marked_neighbours, owners
+from dialign.core.sequences import marked_neighbours, owners
+from dialign.runtime.jit import kernel
 
 
 @kernel

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.diagonals import Diagonals
-from dialign.jit import kernel
-from dialign.sequences import owners
+from dialign.core.diagonals import Diagonals
+from dialign.core.sequences import owners
+from dialign.runtime.jit import kernel
 
 # A doubtful residue should not drag down its column, so each round weighs residues by their confidence in the last.
 _ROUNDS = 3

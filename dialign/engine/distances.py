@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.diagonals import Diagonals
-from dialign.jit import kernel
-from dialign.sequences import Family, owners
+from dialign.core.diagonals import Diagonals
+from dialign.core.sequences import Family, owners
+from dialign.runtime.jit import kernel
 
 
 @kernel

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals
-from dialign.jit import kernel
-from dialign.parallel import map_in_threads
-from dialign.sequences import offsets_of
+from dialign.core.diagonals import Diagonals
+from dialign.core.sequences import offsets_of
+from dialign.runtime.jit import kernel
+from dialign.runtime.threads import map_in_threads
 
 _CELLS_PER_THREAD = 300_000
 

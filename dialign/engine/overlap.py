@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals, empty_diagonals, join_diagonals
+from dialign.core.diagonals import Diagonals, empty_diagonals, join_diagonals
+from dialign.core.sequences import owners
 from dialign.engine.links import Links
-from dialign.jit import helper, kernel
-from dialign.parallel import map_in_threads, split_by_cost
+from dialign.runtime.jit import helper, kernel
+from dialign.runtime.threads import map_in_threads, split_by_cost
 from dialign.scoring.statistics import SegmentScores, segment_weight
-from dialign.sequences import owners
 
 # A residue's support is estimated from this many of its links, drawn by weight. Using all was no more accurate.
 THIRD_RESIDUES = 24.0

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals
+from dialign.core.diagonals import Diagonals
+from dialign.core.tree import Tree
 from dialign.engine.links import Links, links_of
-from dialign.events import advance
-from dialign.jit import helper, kernel
-from dialign.tree import Tree
+from dialign.runtime.events import advance
+from dialign.runtime.jit import helper, kernel
 
 _NONE = 0
 MOVED, FIXED = range(2)

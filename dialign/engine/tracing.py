@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.diagonals import Diagonals, Trace, cells_of, join_diagonals
-from dialign.sequences import offsets_of
+from dialign.core.diagonals import Diagonals, Trace, cells_of, join_diagonals
+from dialign.core.sequences import offsets_of
 
 
 class Tracer:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from dialign.alignment import UNALIGNED_STYLES, Alignment
+from dialign.core.alignment import UNALIGNED_STYLES, Alignment, layout_of
+from dialign.core.layout import Layout
+from dialign.core.sequences import AMINO_ACIDS, as_bytes, owners, places_in_runs
+from dialign.core.text import PathLike
 from dialign.errors import InputError, require
 from dialign.io.names import unique_names
-from dialign.sequences import AMINO_ACIDS, as_bytes, owners, places_in_runs
-from dialign.text import PathLike
 from dialign.version import VERSION
 
 LINE = 60
@@ -41,7 +41,7 @@ def _fasta(alignment: Alignment, unaligned: str) -> Iterator[str]:
 
 
 def _shown_columns(alignment: Alignment, unaligned: str) -> np.ndarray | slice:
-    return alignment._aligned_counts > 0 if unaligned == "drop" else slice(None)
+    return layout_of(alignment).aligned_counts > 0 if unaligned == "drop" else slice(None)
 
 
 def _marks(codes: np.ndarray) -> str:
@@ -49,7 +49,7 @@ def _marks(codes: np.ndarray) -> str:
 
 
 def _conservation_line(alignment: Alignment, unaligned: str) -> str:
-    counts = alignment._letter_counts()[_shown_columns(alignment, unaligned)]
+    counts = layout_of(alignment).letter_counts()[_shown_columns(alignment, unaligned)]
     marks = np.full(len(counts), ord(" "))
     for mark, groups in ((".", _WEAK), (":", _STRONG)) if alignment.type == "protein" else ():
         for group in groups:
@@ -92,17 +92,18 @@ def _probability_marks(probabilities: np.ndarray) -> np.ndarray:
 
 def match_columns(alignment: Alignment) -> np.ndarray:
     """Columns in which at least half of the sequences are aligned."""
-    return 2 * alignment._aligned_counts >= len(alignment)
+    return 2 * layout_of(alignment).aligned_counts >= len(alignment)
 
 
 def _stockholm(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    layout = layout_of(alignment)
     names, shown = unique_names(alignment.records, "stockholm"), _shown_columns(alignment, unaligned)
     margin, marks = max(max(map(len, names)) + 9, 13), None
     yield from ("# STOCKHOLM 1.0", f"#=GF AU DIALIGN {VERSION}", "")
     yield from (f"#=GS {n} DE {r.description}" for n, r in zip(names, alignment.records) if r.description)
-    if alignment._confidence is not None:
-        kept = alignment._aligned | (unaligned != "drop")
-        marks = alignment._matrix(np.where(kept, _probability_marks(alignment._confidence), ord(".")), ord("."))
+    if layout.confidence is not None:
+        kept = layout.aligned | (unaligned != "drop")
+        marks = layout.matrix(np.where(kept, _probability_marks(layout.confidence), ord(".")), ord("."))
     for index, (name, row) in enumerate(zip(names, alignment.rows(unaligned), strict=True)):
         yield name.ljust(margin) + row
         if marks is not None:
@@ -152,30 +153,33 @@ def _msf(alignment: Alignment, unaligned: str) -> Iterator[str]:
 
 def _with_insert_columns(alignment: Alignment, is_match: np.ndarray, matched: np.ndarray) -> list[str]:
     """Rows in which the `matched` residues keep their columns, and all others are packed into insert columns."""
-    matches_before = (np.cumsum(is_match) - is_match)[alignment._column_of]
+    layout = layout_of(alignment)
+    matches_before = (np.cumsum(is_match) - is_match)[layout.column_of]
     slot = 2 * matches_before + matched
-    run = owners(alignment._family.offsets).astype(np.int64) * (2 * len(is_match) + 1) + slot
+    run = owners(layout.family.offsets).astype(np.int64) * (2 * len(is_match) + 1) + slot
     within = places_in_runs(np.diff(run, prepend=-1) != 0)
     widths = np.arange(2 * is_match.sum() + 1) % 2
     np.maximum.at(widths, slot, within + 1)
     column_of = (np.cumsum(widths) - widths)[slot] + within
-    letters = replace(alignment, _column_of=column_of, _aligned=matched, _width=int(widths.sum()))._letters("lower")
+    letters = Layout(layout.family, column_of, matched, None, int(widths.sum())).letters("lower")
     inserts = np.repeat(np.arange(len(widths)) % 2 == 0, widths)
     letters[(letters == ord("-")) & inserts] = ord(".")
     return [_marks(row) for row in letters]
 
 
 def _a2m(alignment: Alignment, unaligned: str) -> Iterator[str]:
-    is_match = alignment._aligned_counts > 0
-    return fasta_lines(_headers(alignment), _with_insert_columns(alignment, is_match, alignment._aligned))
+    layout = layout_of(alignment)
+    is_match = layout.aligned_counts > 0
+    return fasta_lines(_headers(alignment), _with_insert_columns(alignment, is_match, layout.aligned))
 
 
 def _a3m(alignment: Alignment, unaligned: str) -> Iterator[str]:
-    query, is_match = alignment._family.span(0), np.zeros(alignment.width, bool)
-    is_match[alignment._column_of[query]] = True
+    layout = layout_of(alignment)
+    query, is_match = layout.family.span(0), np.zeros(alignment.width, bool)
+    is_match[layout.column_of[query]] = True
     partnered = np.zeros(alignment.width, bool)
-    partnered[alignment._column_of[query]] = alignment._aligned[query]
-    matched = alignment._aligned & partnered[alignment._column_of]
+    partnered[layout.column_of[query]] = layout.aligned[query]
+    matched = layout.aligned & partnered[layout.column_of]
     matched[query] = True
     rows = (row.replace(".", "") for row in _with_insert_columns(alignment, is_match, matched))
     return fasta_lines(_headers(alignment), rows, None)
@@ -234,8 +238,8 @@ def as_text(lines: Iterable[str]) -> str:
 
 def format_alignment(alignment: Alignment, format: str, unaligned: str) -> str:
     check_format(format, unaligned)
-    if unaligned == "drop" and not alignment._aligned.any():
+    if unaligned == "drop" and not layout_of(alignment).aligned.any():
         raise InputError("nothing is aligned, so dropping the unaligned residues leaves nothing; use another style")
     if unaligned == "spread":
-        alignment, unaligned = alignment._spread(), "lower"
+        alignment, unaligned = Alignment(layout_of(alignment).spread()), "lower"
     return as_text(WRITERS[format](alignment, unaligned))

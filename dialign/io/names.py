@@ -7,8 +7,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from dialign.events import warn
-from dialign.sequences import Record
+from dialign.core.sequences import Record
+from dialign.runtime.events import warn
 
 # For each use: the characters to replace, and the longest name.
 _RULES = {

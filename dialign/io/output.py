@@ -10,8 +10,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from dialign.core.text import STDIN, PathLike
 from dialign.errors import InputError, OptionError
-from dialign.text import STDIN, PathLike
 
 
 def _is_regular(path: PathLike) -> bool:

@@ -6,17 +6,16 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dialign.alignment import Alignment, alignment_of_rows
-from dialign.anchors import Anchor
+from dialign.core.alignment import Alignment, alignment_of_rows, layout_of
+from dialign.core.anchors import Anchor
+from dialign.core.sequences import GAPS, Record, without_gaps
+from dialign.core.text import MOST_TEXT_BYTES, PathLike, display_name, read_text, table_rows
 from dialign.errors import InputError
 from dialign.io.parsing import Row, parse_rows
-from dialign.sequences import GAPS, Record, without_gaps
-from dialign.text import MOST_TEXT_BYTES, PathLike, display_name, read_text, table_rows
 
 #: A path, or strings, or a mapping of headers to strings, or `Record`s, or Biopython records, or an `Alignment`.
 Sequences = PathLike | Mapping[str, Any] | Iterable[Any] | Alignment
@@ -108,10 +107,12 @@ def _alignment(rows: list[Row], type: str | None) -> Alignment:
         texts = _expand_inserts(texts)
     alignment = alignment_of_rows([row.header for row in rows], texts, type)
     marks = [mark for row in rows for mark, letter in zip(row.confidence or "", row.text) if letter not in GAPS]
-    if len(marks) != len(alignment._column_of):
+    if len(marks) != len(layout_of(alignment).column_of):
         return alignment
     values = {"*": 0.975} | {str(tenths): tenths / 10 for tenths in range(10)}
-    return replace(alignment, _confidence=np.array([values.get(mark, 0) for mark in marks], np.float32))
+    return Alignment(
+        layout_of(alignment).with_confidence(np.array([values.get(mark, 0) for mark in marks], np.float32))
+    )
 
 
 def read_anchors(path: PathLike) -> list[Anchor]:

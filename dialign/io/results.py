@@ -11,7 +11,7 @@ from dialign.coding.frames import Frames
 from dialign.io.formats import as_text, fasta_lines
 from dialign.io.names import unique_names
 from dialign.io.tables import as_json, table
-from dialign.pairwise import PairAlignment
+from dialign.msa.pairwise import PairAlignment
 
 if TYPE_CHECKING:
     from dialign.analysis.significance import Significance

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import owners
 from dialign.io.names import unique_names
-from dialign.sequences import owners
 
 SCHEMA_VERSION = 1
 
@@ -47,20 +47,21 @@ def as_json(content: Mapping[str, Any]) -> str:
 
 def _located(alignment: Alignment, positions: np.ndarray) -> tuple[list[str], list[int]]:
     """The name of each position's sequence, and its place there."""
-    names, offsets = unique_names(alignment.records, "table"), alignment._family.offsets
+    names, offsets = unique_names(alignment.records, "table"), layout_of(alignment).family.offsets
     owner = owners(offsets)[positions]
     return [names[sequence] for sequence in owner.tolist()], (positions - offsets[owner] + 1).tolist()
 
 
 def confidence_table(alignment: Alignment) -> str:
-    assert alignment._confidence is not None and alignment.column_confidence is not None
+    layout = layout_of(alignment)
+    assert layout.confidence is not None and alignment.column_confidence is not None
     columns = [
-        *_located(alignment, np.arange(len(alignment._column_of))),
+        *_located(alignment, np.arange(len(layout.column_of))),
         "".join(record.residues for record in alignment.records),
-        (alignment._column_of + 1).tolist(),
-        alignment._confidence.astype(float).round(3).tolist(),
-        alignment.column_confidence[alignment._column_of].round(3).tolist(),
-        np.where(alignment._aligned, "yes", "no").tolist(),
+        (layout.column_of + 1).tolist(),
+        layout.confidence.astype(float).round(3).tolist(),
+        alignment.column_confidence[layout.column_of].round(3).tolist(),
+        np.where(layout.aligned, "yes", "no").tolist(),
     ]
     return table(
         ["sequence", "position", "residue", "column", "confidence", "column_confidence", "aligned"], zip(*columns)
@@ -68,8 +69,9 @@ def confidence_table(alignment: Alignment) -> str:
 
 
 def diagonals_table(alignment: Alignment) -> str:
-    assert alignment._trace is not None
-    diagonals, overlap_weight, rounds, accepted = alignment._trace
+    layout = layout_of(alignment)
+    assert layout.trace is not None
+    diagonals, overlap_weight, rounds, accepted = layout.trace
     (first, first_start), (second, second_start) = (_located(alignment, starts) for starts in diagonals[:2])
     numbers = (array.tolist() for array in (diagonals.length, diagonals.weight, overlap_weight, rounds))
     return table(

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
 from dialign.report.palette import BLUE, DIMMED, INK, OTHER, colours_of, groups_of, printable
 
 _POINTS_ACROSS, _POINTS_DOWN = 6.6, 9.0
@@ -74,7 +74,7 @@ def _lettered(alignment: Alignment, columns: range, wrap: int, block_lines: floa
     names, tracks, letters = (
         [printable(name, 28) for name in alignment.names],
         _tracks(alignment),
-        alignment._letters("lower"),
+        layout_of(alignment).letters("lower"),
     )
     starts, reached = columns[::wrap], np.cumsum(letters != ord("-"), axis=1)
     left, lines = max(12, *map(len, names)) * 0.72 + 2, len(starts) * block_lines + 1.5
@@ -126,7 +126,7 @@ def _overview(alignment: Alignment, columns: range) -> Figure:
     figure = Figure((10, height + 0.5 * len(tracks) + 1), layout="constrained")
     figure.get_layout_engine().set(rect=(0, 0.25 / (height + 1.5), 1, 1 - 0.25 / (height + 1.5)))  # type: ignore
     *above, axes = figure.subplots(len(tracks) + 1, sharex=True, height_ratios=[0.5] * len(tracks) + [height])
-    letters = alignment._letters("lower")[:: -(-count // 2000), shown][:, :: -(-len(columns) // 4000)]
+    letters = layout_of(alignment).letters("lower")[:: -(-count // 2000), shown][:, :: -(-len(columns) // 4000)]
     extent = (columns.start + 0.5, columns.stop + 0.5, count + 0.5, 0.5)
     axes.imshow(
         _colour_table(alignment.type, "#E8E8E8")[letters], aspect="auto", extent=extent, interpolation="nearest"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dialign.diagonals import runs_of
+from dialign.core.diagonals import runs_of
 from dialign.io.formats import as_text
 from dialign.io.tables import table
 

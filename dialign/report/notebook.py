@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 from itertools import groupby
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment
 from dialign.report.palette import DIMMED, INK, colours_of, printable
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 600

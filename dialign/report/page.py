@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dialign.alignment import Alignment
 from dialign.coding.frames import Frames
-from dialign.diagonals import Trace
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.diagonals import Trace
+from dialign.core.sequences import owners
 from dialign.report.palette import groups_of
-from dialign.sequences import owners
 from dialign.version import VERSION
 
 _ASSETS = Path(__file__).resolve().parent / "assets"
@@ -48,8 +48,9 @@ def _percent(values: np.ndarray | None) -> list[int] | None:
 
 
 def _content(alignment: Alignment, frames: Frames | None, command: str | None) -> dict[str, Any]:
-    tree = alignment._tree if 1 < len(alignment) <= _MOST_LEAVES else None
-    marks = None if alignment._confidence is None else (np.round(alignment._confidence * 50) + 65).astype(np.uint8)
+    layout = layout_of(alignment)
+    tree = layout.tree if 1 < len(alignment) <= _MOST_LEAVES else None
+    marks = None if layout.confidence is None else (np.round(layout.confidence * 50) + 65).astype(np.uint8)
     return {
         "version": VERSION,
         "command": command,
@@ -68,7 +69,7 @@ def _content(alignment: Alignment, frames: Frames | None, command: str | None) -
             "heights": tree.heights.round(4).tolist(),
             "order": tree.order.tolist(),
         },
-        "diagonals": None if alignment._trace is None else _diagonals(alignment._trace, alignment._family.offsets),
+        "diagonals": None if layout.trace is None else _diagonals(layout.trace, layout.family.offsets),
         "frames": frames and frames._aligned_segments,
     }
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dialign.backends.scored.sets import BLOCK_MARK, DONT_CARE_MARK
 from dialign.io.formats import LINE, as_text
 from dialign.io.names import unique_names
-from dialign.pairwise import ORDINARY_MARK, OUTSIDE_MARK, PairAlignment
+from dialign.msa.pairwise import ORDINARY_MARK, OUTSIDE_MARK, PairAlignment
 
 _MEANINGS = {BLOCK_MARK: "difference blocks", DONT_CARE_MARK: "don't-care regions", ORDINARY_MARK: "aligned"}
 

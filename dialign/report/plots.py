@@ -13,7 +13,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 
 from dialign.analysis.comparison import Comparison, agreement_by_residue
-from dialign.diagonals import runs_of
+from dialign.core.alignment import layout_of
+from dialign.core.diagonals import runs_of
 from dialign.report.analysis_text import significance_line
 from dialign.report.palette import BLUE, ORANGE, printable
 
@@ -43,7 +44,7 @@ def _paths_of_pair(axes: Axes, comparison: Comparison) -> None:
 def _agreement_along(figure: Figure, axes: Axes, comparison: Comparison) -> None:
     """By the columns of the first back end, how much of each back end's pairing the others share."""
     alignments = [entry.alignment for entry in comparison.entries.values()]
-    column_of, width, rows = alignments[0]._column_of, alignments[0].width, []
+    column_of, width, rows = layout_of(alignments[0]).column_of, alignments[0].width, []
     for one in alignments:
         shares = np.mean(
             [agreement_by_residue(one, other) for other in alignments if other is not one or len(alignments) == 1], 0

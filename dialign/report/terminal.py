@@ -8,7 +8,7 @@ import numpy as np
 from rich.cells import cell_len, set_cell_size
 from rich.color import Color, ColorSystem
 
-from dialign.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
 from dialign.io.formats import as_text
 from dialign.report.palette import colours_of, printable
 
@@ -37,7 +37,7 @@ def _ruler(start: int, stop: int) -> str:
 
 def terminal_text(alignment: Alignment, columns: range, width: int, colour: bool) -> str:
     names, rows = [printable(name) for name in alignment.names], alignment.rows()
-    digits, styles = len(str(alignment._family.lengths.max())), _styles(alignment.type)
+    digits, styles = len(str(layout_of(alignment).family.lengths.max())), _styles(alignment.type)
     margin = min(max(12, *map(cell_len, names)), max(width // 4, 4))
     room = max(width - margin - digits - 2, 1)
     step = room // 10 * 10 or room

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dialign.core.sequences import AMINO_ACIDS, BASES, STOP, UNKNOWN_AMINO_ACID, UNKNOWN_BASE, Family, encode
 from dialign.errors import require
-from dialign.sequences import AMINO_ACIDS, BASES, STOP, UNKNOWN_AMINO_ACID, UNKNOWN_BASE, Family, encode
 
 PEPTIDE_LETTERS = AMINO_ACIDS + "X*"
 

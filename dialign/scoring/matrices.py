@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dialign.core.sequences import AMINO_ACIDS, BASES, IUPAC_BASES, STAND_INS, as_bytes
+from dialign.core.text import PathLike, read_text, table_rows
 from dialign.errors import InputError, OptionError
-from dialign.sequences import AMINO_ACIDS, BASES, IUPAC_BASES, STAND_INS, as_bytes
-from dialign.text import PathLike, read_text, table_rows
 
 # Every residue that a record may hold. At most 32, so that one row of scores fits a vector.
 LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ*"

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.diagonals import Diagonals
+from dialign.core.diagonals import Diagonals
 from dialign.errors import require
-from dialign.jit import helper, kernel
-from dialign.simd import SHORT_LANES
+from dialign.runtime.jit import helper, kernel
+from dialign.runtime.simd import SHORT_LANES
 
 _LARGEST_SUM = 16_000  # so that the difference of two sums fits 16 bits
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from dialign.backends.base import Backend, Finder
+from dialign.backends.base import Backend, Finder, Gives
+from dialign.core.sequences import Family
 from dialign.errors import require
-from dialign.sequences import Family
 
 if TYPE_CHECKING:
     from dialign.backends.posterior.model import Model
@@ -23,7 +23,7 @@ class Posterior(Backend):
     prior: str = "auto"
     _model: Model | None = field(default=None, repr=False)  # for cross-validation
 
-    _translates = True
+    _gives = Gives(probabilities=True, translation=True)
 
     def __post_init__(self) -> None:
         require(self.prior in PRIORS, f"prior must be one of {', '.join(PRIORS)}, not {self.prior!r}")

@@ -9,14 +9,12 @@ import numpy as np
 from dialign.backends.base import Finder
 from dialign.backends.posterior.readings import Reading
 from dialign.backends.posterior.sweep import Posteriors
-from dialign.diagonals import Diagonals, Pairs, summed_cells
-from dialign.parallel import map_in_threads
-from dialign.sequences import Family
+from dialign.core.diagonals import Diagonals, Pairs, summed_cells
+from dialign.core.sequences import Family
+from dialign.runtime.threads import map_in_threads
 
-# Bits of evidence under the islands prior at which two sequences are as likely related as not, and its spread.
-EVEN_BITS, BITS_SPREAD = 8.5, 1.5
-# The mean evidence of the pairs from which on a family is taken to have islands.
-ISLAND_BITS = (7.0, 10.0)
+# This many bits of evidence double the odds that two sequences are related.
+BITS_SPREAD = 1.5
 # A sequence that holds this little could not prove itself even by a perfect match, so the user's word is taken.
 _TOO_LITTLE_BITS = (20, 50)
 
@@ -41,11 +39,12 @@ class PosteriorFinder(Finder):
         found = map_in_threads(lambda pairs: reading.posteriors(pairs, False), sample, threads)
         self.surveyed = {tuple(_keys(pairs)): one for pairs, one in zip(sample, found, strict=True)}
         sharpness = sum(np.square(one.cells.weight).sum() for one in found) / residues
-        self.island_share = self.mixture = float(np.interp(sharpness, reading.sharpness, (1, 0)))
+        self.island_share = self.mixture = float(np.interp(sharpness, reading.calibration.sharpness, (1, 0)))
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
             evidence = np.concatenate(map_in_threads(self.evidence, sample, threads))
-            self.mixture *= float(np.interp(evidence.mean(), ISLAND_BITS, (0, 1)))
+            beyond_even = evidence.mean() - reading.calibration.even_bits
+            self.mixture *= float(np.interp(beyond_even, (-BITS_SPREAD, BITS_SPREAD), (0, 1)))
 
     def find(self, pairs: Pairs) -> Diagonals:
         parts = []
@@ -71,4 +70,5 @@ class PosteriorFinder(Finder):
         bits = self.evidence(pairs) if np.isnan(totals).any() else np.array(totals) - self.reading.unrelated_bits
         shorter = np.minimum(self.family.lengths[pairs.first], self.family.lengths[pairs.second])
         taken_on_trust = np.interp(shorter * np.log2(self.family.unknown), _TOO_LITTLE_BITS, (1, 0))
-        return np.maximum(1 / (1 + np.exp2(np.clip((EVEN_BITS - bits) / BITS_SPREAD, -60, 60))), taken_on_trust)
+        even = self.reading.calibration.even_bits
+        return np.maximum(1 / (1 + np.exp2(np.clip((even - bits) / BITS_SPREAD, -60, 60))), taken_on_trust)

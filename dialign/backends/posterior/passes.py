@@ -15,8 +15,8 @@ import numpy as np
 
 from dialign.backends.posterior.recurrence import CURRENT, DELAYED, LAST, MARGIN, Machine, backward_steps, forward_steps
 from dialign.backends.posterior.topology import BIAS, FIRST_FEATURE, IDENTITY, LETTER
-from dialign.jit import helper
-from dialign.simd import (
+from dialign.runtime.jit import helper
+from dialign.runtime.simd import (
     LANES,
     bits_as_float,
     float_as_bits,

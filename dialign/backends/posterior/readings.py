@@ -8,14 +8,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from dialign.backends.posterior.context import tracks_of
-from dialign.backends.posterior.model import Model, Prior, shipped_model
+from dialign.backends.posterior.model import Calibration, Model, Prior, shipped_model
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
-from dialign.backends.posterior.sweep import Layout, Odds, Posteriors, lay_out, odds_of, posteriors
+from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, RESUME, TRACKS
-from dialign.diagonals import Pairs, summed_cells
+from dialign.core.diagonals import Pairs, summed_cells
+from dialign.core.sequences import Family
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
-from dialign.sequences import Family
 
 # Cells less probable than this are not kept.
 CUTOFF = 0.01
@@ -23,12 +23,9 @@ CUTOFF = 0.01
 FAMILY_BOOST = 10.0
 # A frameshift is a gap of one or two bases, about a hundred times rarer than a gap of codons.
 _FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
-# Codons and bases have one level each: these shares of the fitted levels, under the whole and the islands prior.
-# A fit may leave a level unused, so they must be chosen again after refitting.
-_CODON_BLENDS, _BASE_BLENDS = ((0, 1, 0), (0.6, 0, 0.4)), ((0, 1, 0), (0.4, 0.6, 0))
 _TO_OR_FROM_BASES = 0.003
-# Evidence above which the weaker strand may have an island of its own.
-_OWN_BITS = 14.0
+# By this much the weaker strand must pass even odds to have an island of its own.
+_OWN_MARGIN_BITS = 5.5
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
@@ -36,9 +33,7 @@ def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
 
 
 class Reading(ABC):
-    # Under the whole prior, the sum of squared probabilities per residue of the shorter sequence stays below the first
-    # figure for unrelated sequences and for islands, and above the second for all but the most distant families.
-    sharpness = (0.36, 0.46)
+    calibration: Calibration
     unrelated_bits: float  # log2 of the one path that aligns nothing, under the islands prior
 
     @abstractmethod
@@ -49,11 +44,12 @@ class Reading(ABC):
 class ResidueReading(Reading):
     def __init__(self, family: Family, model: Model) -> None:
         self.offsets, self.priors = family.offsets, (model.whole, model.islands)
+        self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
         tracks = [
             tracks_of(model.network, family.codes[family.span(sequence)])[None] for sequence in range(len(family))
         ]
-        self.layouts: list[Layout] = [lay_out(tracks, prior.overhang) for prior in self.priors]
+        self.layouts: list[TrackLayout] = [lay_out(tracks, prior.overhang) for prior in self.priors]
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         prior = self.priors[islands]
@@ -66,12 +62,12 @@ class CodonReading(Reading):
 
     def __init__(self, family: Family, translation: Translation, model: Model) -> None:
         self.offsets, self.kind = family.offsets, MixedMachine if translation.mixed else CodonMachine
+        self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
         bases, spans = shipped_model(family.type), [family.span(sequence) for sequence in range(len(family))]
-        pairs_of_priors = ((model.whole, bases.whole), (model.islands, bases.islands))
-        self.odds = [self._odds(*priors, bool(islands)) for islands, priors in enumerate(pairs_of_priors)]
+        self.odds = [self._odds([model, bases], islands) for islands in (False, True)]
         of_bases = [[tracks_of(bases.network, family.codes[span])] if translation.mixed else [] for span in spans]
-        self.layouts: list[list[Layout]] = []
+        self.layouts: list[list[TrackLayout]] = []
         for strand in "+-":
             amino_acids = translation.amino_acids(family, strand)
             of_codons = [_codon_tracks(model, amino_acids[span], strand) for span in spans]
@@ -83,13 +79,14 @@ class CodonReading(Reading):
                 one[0, BIAS] += favour[amino_acids[span]]
             self.layouts.append([whole, lay_out(tracks, model.islands.overhang ** (1 / 3))])
 
-    def _odds(self, protein: Prior, bases: Prior, islands: bool) -> Odds:
-        weights = weights_of(protein, islands)
+    def _odds(self, models: list[Model], islands: bool) -> Odds:
+        blends = [(one.islands if islands else one.whole, one.calibration.blends[islands]) for one in models]
+        del blends[self.kind.topology.emissions :]
+        weights = weights_of(blends[0][0], islands)
         weights |= {"long extend": weights["long extend"] ** (1 / 3), "long close": weights["long close"] / 3}
         weights |= _FRAMESHIFT | {"switch 0 1": _TO_OR_FROM_BASES, "switch 1 0": _TO_OR_FROM_BASES}
-        blends = [(protein, _CODON_BLENDS[islands]), (bases, _BASE_BLENDS[islands])][: self.kind.topology.emissions]
         for level, (prior, blend) in enumerate(blends):
-            weights |= _blended_weights(prior, blend, level)
+            weights |= blended_weights(prior, blend, level)
         return odds_of(self.kind, weights, [np.array([blend]) @ prior.levels for prior, blend in blends])
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
@@ -100,9 +97,8 @@ class CodonReading(Reading):
         odds, (plus, minus) = self.odds[islands], (layouts[islands] for layouts in self.layouts)
         strands = [posteriors(self.kind, odds, plus, self.offsets, pairs, CUTOFF, least_total)]
         # The other strand's cells count only if it rivals this one or, among islands, has evidence of its own.
-        useful = np.minimum(
-            strands[0].totals + math.log2(CUTOFF), self.unrelated_bits + _OWN_BITS if islands else np.inf
-        )
+        own_bits = self.unrelated_bits + self.calibration.even_bits + _OWN_MARGIN_BITS
+        useful = np.minimum(strands[0].totals + math.log2(CUTOFF), own_bits if islands else np.inf)
         strands.append(posteriors(self.kind, odds, minus, self.offsets, pairs, CUTOFF, np.maximum(useful, least_total)))
         totals, parts = np.logaddexp2(strands[0].totals, strands[1].totals), []
         pair_of = [np.repeat(np.arange(len(totals)), np.diff(one.ends, prepend=0)) for one in strands]
@@ -118,7 +114,7 @@ class CodonReading(Reading):
         return Posteriors(summed_cells(kept, self.offsets), np.empty(0, np.int64), totals - 1)
 
 
-def _blended_weights(prior: Prior, blend: tuple[float, ...], level: int) -> dict[str, float]:
+def blended_weights(prior: Prior, blend: list[float], level: int) -> dict[str, float]:
     """The geometric mean of a prior's levels, under the names of `level`. Going on at any level becomes staying."""
     levels = range(len(blend))
     values = {

@@ -21,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dialign.backends.posterior.topology import CODONS, MIXED, RESIDUES, Edge, Factor, Move, Topology
-from dialign.simd import FUSE, LANES, emit_shuffle, emit_splat
+from dialign.runtime.simd import FUSE, LANES, emit_shuffle, emit_splat
 
 # Columns of `boundary` before column 0, for lanes that have not reached the matrix yet.
 MARGIN = 2 * LANES

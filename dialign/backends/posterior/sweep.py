@@ -26,16 +26,17 @@ from dialign.backends.posterior.passes import (
 )
 from dialign.backends.posterior.recurrence import MARGIN, Machine, ResidueMachine
 from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS, TURN, TURN_ODDS
-from dialign.diagonals import Diagonals, Pairs, empty_diagonals
-from dialign.jit import helper, kernel
-from dialign.sequences import offsets_of
-from dialign.simd import LANES, aligned_empty, load, lowest_bit, mask_bits, splat
+from dialign.core.diagonals import Diagonals, Pairs, empty_diagonals
+from dialign.core.sequences import offsets_of
+from dialign.runtime.jit import helper, kernel
+from dialign.runtime.simd import LANES, aligned_empty, load, lowest_bit, mask_bits, splat
 
 # Track positions on either side of a sequence that lanes outside the matrix may read.
 _PADDING = 3 * LANES
 FORWARD_BYTES = 96 << 20
 FIRST_STEP, STOP_STEP, FIRST_SLOT = range(3)
 START, END = range(2)
+_PARKED = -1  # where the backward pass's boundary waits while a block is run forward again
 LIKE_LENGTHS, FRAGMENT = range(2)
 # As the ratio of two lengths falls from the first figure to the second, the shorter comes to be taken for a fragment.
 FRAGMENT_RATIOS = (0.6, 0.35)
@@ -51,7 +52,7 @@ class Odds(NamedTuple):
     resume: int  # index of the RESUME weight
 
 
-class Layout(NamedTuple):
+class TrackLayout(NamedTuple):
     tracks: np.ndarray  # [group, track, position]
     origins: np.ndarray  # [sequence]: the position before its first residue
 
@@ -65,7 +66,7 @@ class Workspace(NamedTuple):
     saved_exponents: np.ndarray  # [block, column]
 
 
-def lay_out(tracks: list[np.ndarray], overhang: float) -> Layout:
+def lay_out(tracks: list[np.ndarray], overhang: float) -> TrackLayout:
     """Sequences' [group, track, residue] tracks end to end, padded, with the odds of overhanging at their ends."""
     origins = offsets_of(one.shape[2] + _PADDING for one in tracks) + _PADDING
     joined = np.zeros((len(tracks[0]), TRACKS, origins[-1]), np.float32)
@@ -74,7 +75,7 @@ def lay_out(tracks: list[np.ndarray], overhang: float) -> Layout:
         joined[:, :, origin + 1 : last + 1] = one
         joined[0, OVERHANG, origin:last] = 1
         joined[0, OVERHANG, [origin, last]] = overhang
-    return Layout(joined, origins[:-1])
+    return TrackLayout(joined, origins[:-1])
 
 
 def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[np.ndarray]) -> Odds:
@@ -95,7 +96,7 @@ def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[
 
 
 def allocate(
-    kind: type[ResidueMachine], layout: Layout, rows: int, columns: int, slots: int, blocks: int
+    kind: type[ResidueMachine], layout: TrackLayout, rows: int, columns: int, slots: int, blocks: int
 ) -> tuple[Machine, Workspace]:
     topology = kind.topology
     states, emissions = len(topology.states), topology.emissions
@@ -188,6 +189,117 @@ def _collect(machine: Machine, strip: Strip, step: int, cutoff: float, corner: t
     return at
 
 
+class Pair(NamedTuple):
+    """The pair at hand."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    columns: int
+    origins: tuple[int, int]  # of its two sequences in the tracks
+    offsets: tuple[int, int]  # and in the family
+
+
+@helper
+def _last_lane(pair: Pair) -> int:
+    return LANES - 1 - len(pair.lower) % LANES
+
+
+@helper
+def _save_boundary(machine: Machine, work: Workspace, block: int, columns: int) -> None:
+    saved = (work.saved_boundaries[block], work.saved_exponents[block])
+    _copy_boundary((machine.boundary, work.scales.boundary), saved, columns)
+
+
+@helper
+def _restore_boundary(machine: Machine, work: Workspace, block: int, columns: int) -> None:
+    saved = (work.saved_boundaries[block], work.saved_exponents[block])
+    _copy_boundary(saved, (machine.boundary, work.scales.boundary), columns)
+
+
+@helper
+def _fill_all_emissions(machine: Machine, work: Workspace, odds: Odds, strip: Strip) -> None:
+    level = 0
+    for group, end in enumerate(odds.group_ends):
+        fill_emissions(machine.tracks[group], odds.levels[level:end], level, work.limits, strip, machine.emissions)
+        level = end
+
+
+@helper
+def _forward(machine: Machine, work: Workspace, odds: Odds, pair: Pair, top: int, stop: int, to_save: int) -> int:
+    """Over the strips from `top` to `stop`, saving the boundary above `to_save` blocks. Returns the last exponent."""
+    saved = 0
+    exponent = 0
+    for index in range(top, stop):
+        strip = strip_at(work.strips, index, pair.origins[0], pair.origins[1])
+        if strip.first_slot == 0 and saved < to_save:
+            _save_boundary(machine, work, saved, pair.columns)
+            saved += 1
+        set_limits(pair.lower, pair.upper, index, work.limits)
+        _fill_all_emissions(machine, work, odds, strip)
+        clear_carry(machine)
+        if index == 0:
+            set_lane(machine, LANES - 1, work.ends[START])
+        exponent = forward_strip(machine, work.scales, strip, TOP_BITS)
+    return exponent
+
+
+@helper
+def _backward(
+    machine: Machine, work: Workspace, pair: Pair, index: int, total: float, cutoff: float, found: Diagonals, count: int
+) -> int:
+    """Over one strip, appending its cells to the `count` that are found. Returns the new count."""
+    strip = strip_at(work.strips, index, pair.origins[0], pair.origins[1])
+    corner = (pair.offsets[0] + index * LANES - 1, pair.offsets[1] - 1)
+    clear_carry(machine)
+    if index == len(pair.lower) // LANES:
+        set_lane(machine, _last_lane(pair), work.ends[END])
+    exponent = 0
+    for tile in range((strip.stop_step - strip.first_step - 1) // LANES, -1, -1):
+        step = strip.first_step + tile * LANES
+        exponent = backward_tile(machine, work.scales, strip, step, exponent, total, TOP_BITS)
+        count = _collect(machine, strip, step, cutoff, corner, found, count)
+    return count
+
+
+@helper
+def _block_top(strips: np.ndarray, index: int) -> int:
+    while index > 0 and strips[index, FIRST_SLOT]:
+        index -= 1
+    return index
+
+
+@helper
+def _sweep_pair(
+    machine: Machine, work: Workspace, odds: Odds, pair: Pair, least: float, cutoff: float, found: Diagonals, count: int
+) -> tuple[float, int]:
+    """Returns the pair's total, and the new count of cells. Only a total above `least` earns a backward pass."""
+    blocks = plan_strips(pair.lower, pair.upper, pair.columns, len(machine.emissions), work.strips)
+    set_weights(machine, odds, pair.lower, pair.upper)
+    set_ends(odds, len(pair.lower), pair.columns, work.ends)
+    clear_boundary(machine, pair.columns)
+    stop = len(pair.lower) // LANES + 1
+    total = 0.0
+    for block in range(blocks - 1, -1, -1):
+        # The first pass runs over all strips, and leaves the last block's values in memory.
+        is_first = block == blocks - 1
+        top = _block_top(work.strips, stop - 1)
+        if not is_first:
+            _save_boundary(machine, work, _PARKED, pair.columns)
+            _restore_boundary(machine, work, block, pair.columns)
+        exponent = _forward(machine, work, odds, pair, 0 if is_first else top, stop, block if is_first else 0)
+        if is_first:
+            total = total_bits(machine, _last_lane(pair), work.ends[END], exponent)
+            clear_boundary(machine, pair.columns)
+        else:
+            _restore_boundary(machine, work, _PARKED, pair.columns)
+        if not least < total < math.inf:
+            break
+        for index in range(stop - 1, top - 1, -1):
+            count = _backward(machine, work, pair, index, total, cutoff, found, count)
+        stop = top
+    return total, count
+
+
 @kernel
 def _sweep(
     machine: Machine,
@@ -205,65 +317,19 @@ def _sweep(
 
     On entry `totals` holds what each must exceed for the pair's cells to be worth a backward pass.
     """
-    count, strips, scales = 0, work.strips, work.scales
-    live, parked = (machine.boundary, scales.boundary), (work.saved_boundaries[-1], work.saved_exponents[-1])
-    for pair in range(len(pairs.first)):
-        a, b = pairs.first[pair], pairs.second[pair]
-        lower = pairs.lower[pairs.rows[pair] : pairs.rows[pair + 1]]
-        upper = pairs.upper[pairs.rows[pair] : pairs.rows[pair + 1]]
-        columns, last = offsets[b + 1] - offsets[b], len(lower) // LANES
-        last_lane = LANES - 1 - len(lower) % LANES
-        blocks = plan_strips(lower, upper, columns, len(machine.emissions), strips)
-        set_weights(machine, odds, lower, upper)
-        set_ends(odds, len(lower), columns, work.ends)
-        clear_boundary(machine, columns)
-        top, stop, total = 0, last + 1, 0.0
-        for block in range(blocks - 1, -1, -1):
-            is_first_pass, saved, exponent = stop > last, 0, 0
-            if not is_first_pass:
-                _copy_boundary(live, parked, columns)
-                _copy_boundary((work.saved_boundaries[block], work.saved_exponents[block]), live, columns)
-            for index in range(top, stop):
-                strip = strip_at(strips, index, origins[a], origins[b])
-                if is_first_pass and strip.first_slot == 0 and saved < blocks - 1:
-                    _copy_boundary(live, (work.saved_boundaries[saved], work.saved_exponents[saved]), columns)
-                    saved += 1
-                set_limits(lower, upper, index, work.limits)
-                level = 0
-                for group, end in enumerate(odds.group_ends):
-                    levels = odds.levels[level:end]
-                    fill_emissions(machine.tracks[group], levels, level, work.limits, strip, machine.emissions)
-                    level = end
-                clear_carry(machine)
-                if index == 0:
-                    set_lane(machine, LANES - 1, work.ends[START])
-                exponent = forward_strip(machine, scales, strip, TOP_BITS)
-            if is_first_pass:
-                total = total_bits(machine, last_lane, work.ends[END], exponent)
-                is_wanted, totals[pair] = total > totals[pair], total
-                clear_boundary(machine, columns)
-                if not is_wanted or not math.isfinite(total):
-                    break
-            else:
-                _copy_boundary(parked, live, columns)
-            while True:
-                stop -= 1
-                strip = strip_at(strips, stop, origins[a], origins[b])
-                corner = (offsets[a] + stop * LANES - 1, offsets[b] - 1)
-                clear_carry(machine)
-                if stop == last:
-                    set_lane(machine, last_lane, work.ends[END])
-                exponent = 0
-                for tile in range((strip.stop_step - strip.first_step - 1) // LANES, -1, -1):
-                    step = strip.first_step + tile * LANES
-                    exponent = backward_tile(machine, scales, strip, step, exponent, total, TOP_BITS)
-                    count = _collect(machine, strip, step, cutoff, corner, found, count)
-                if strip.first_slot == 0:
-                    break
-            top = stop - 1
-            while top > 0 and strips[top, FIRST_SLOT]:
-                top -= 1
-        ends[pair] = count
+    count = 0
+    for index in range(len(pairs.first)):
+        a, b = pairs.first[index], pairs.second[index]
+        top, bottom = pairs.rows[index], pairs.rows[index + 1]
+        pair = Pair(
+            pairs.lower[top:bottom],
+            pairs.upper[top:bottom],
+            offsets[b + 1] - offsets[b],
+            (origins[a], origins[b]),
+            (offsets[a], offsets[b]),
+        )
+        totals[index], count = _sweep_pair(machine, work, odds, pair, totals[index], cutoff, found, count)
+        ends[index] = count
     return count
 
 
@@ -286,7 +352,7 @@ class Posteriors(NamedTuple):
 def posteriors(
     kind: type[ResidueMachine],
     odds: Odds,
-    layout: Layout,
+    layout: TrackLayout,
     offsets: np.ndarray,
     pairs: Pairs,
     cutoff: float,

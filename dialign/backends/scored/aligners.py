@@ -20,10 +20,10 @@ from dialign.backends.scored.sets import (
     check_sets,
     read_parameter_sets,
 )
+from dialign.core.sequences import Family
+from dialign.core.text import PathLike
 from dialign.errors import require
 from dialign.scoring.matrices import Matrix, load_matrix, require_fit
-from dialign.sequences import Family
-from dialign.text import PathLike
 
 if TYPE_CHECKING:
     from dialign.scoring.genetic_codes import Translation
@@ -56,16 +56,18 @@ class ScoredBackend(Backend):
     def _sets(self, type: str) -> Scheme:
         raise NotImplementedError
 
-    def _scheme(self, type: str) -> Scheme:
-        scheme = self._sets(type)
-        for matrix in scheme.matrices:
-            require_fit(matrix, type)
-        return scheme
-
     def _prepare(self, family: Family, translation: Translation | None) -> Finder:
         from dialign.backends.scored.runs import RunFinder
 
-        return RunFinder(self._scheme(family.type), self.mode or "global", family)
+        return RunFinder(scheme_of(self, family.type), self.mode or "global", family)
+
+
+def scheme_of(backend: ScoredBackend, type: str) -> Scheme:
+    """The parameter sets for this type of sequence, checked against it."""
+    scheme = backend._sets(type)
+    for matrix in scheme.matrices:
+        require_fit(matrix, type)
+    return scheme
 
 
 @dataclass(frozen=True, kw_only=True)

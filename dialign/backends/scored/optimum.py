@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.scored.sets import Scheme
-from dialign.jit import helper, kernel
-from dialign.simd import registers
+from dialign.runtime.jit import helper, kernel
+from dialign.runtime.simd import registers
 
 # A path's steps. The last two belong to a difference block.
 PAIR, DELETION, INSERTION, BLOCK_DOWN, BLOCK_ACROSS = range(5)

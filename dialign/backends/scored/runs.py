@@ -8,10 +8,10 @@ from dialign.backends.base import Finder
 from dialign.backends.channels import plain_scoring
 from dialign.backends.scored.optimum import PAIR, Path, best_path, costs_of
 from dialign.backends.scored.sets import DONT_CARE_MARK, Scheme
-from dialign.diagonals import Diagonals, Pairs, join_diagonals, runs_of
+from dialign.core.diagonals import Diagonals, Pairs, join_diagonals, runs_of
+from dialign.core.sequences import Family
 from dialign.scoring.matrices import letter_indices
 from dialign.scoring.statistics import weigh_diagonals
-from dialign.sequences import Family
 
 
 def claimed_steps(path: Path, scheme: Scheme) -> np.ndarray:

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dialign.core.text import PathLike, display_name, read_text, table_rows
 from dialign.errors import DialignError, InputError, require
-from dialign.events import warn
+from dialign.runtime.events import warn
 from dialign.scoring.matrices import Matrix, load_matrix, match_matrix
-from dialign.text import PathLike, display_name, read_text, table_rows
 
 MODES = ("global", "local", "global-local")
 BLOCK_MARK, DONT_CARE_MARK = "+", "*"

@@ -1,0 +1,1 @@
+"""Which pairs of sequences, and which of their cells, are worth looking at."""

@@ -1,0 +1,38 @@
+"""Which pairs of a family to compare."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dialign.core.sequences import Family
+from dialign.core.tree import average_linkage
+
+PIVOTS = 16
+NEIGHBOURS = 6
+
+
+def all_pairs(count: int) -> np.ndarray:
+    return ~np.eye(count, dtype=bool)
+
+
+def pivot_pairs(family: Family) -> np.ndarray:
+    """Every sequence with a few pivots spread over the family, and with its nearest neighbours.
+
+    Overlap weights carry the evidence between the other pairs, since any two sequences share all the pivots.
+    """
+    count = len(family)
+    if count <= 2 * PIVOTS:
+        return all_pairs(count)
+    from dialign.candidates.sketch import similarity_to, sketch_of  # the plan reads this file before any kernel loads
+
+    sketch = sketch_of(family)
+    similarity = np.array([similarity_to(sketch, sequence) for sequence in range(count)])
+    similarity = (similarity + similarity.T) / 2
+    tree = average_linkage(1 - np.sqrt(similarity))
+    # Evenly along the tree, with near copies counting little and fragments less.
+    claim = (tree.shares() * np.minimum(family.lengths / np.median(family.lengths), 1) ** 3)[tree.order]
+    marks = (np.arange(PIVOTS) + 0.5) / PIVOTS * claim.sum()
+    compared = np.zeros((count, count), bool)
+    compared[tree.order[np.searchsorted(np.cumsum(claim), marks)]] = True
+    np.put_along_axis(compared, np.argsort(-similarity, axis=1, kind="stable")[:, : NEIGHBOURS + 1], True, axis=1)
+    return (compared | compared.T) & all_pairs(count)

@@ -1,0 +1,1 @@
+"""The data types: sequences, diagonals, anchors, trees and the alignment."""

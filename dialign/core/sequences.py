@@ -1,0 +1,204 @@
+"""Sequences as the user gave them, and as the integer codes that kernels read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dialign.errors import InputError, require
+from dialign.runtime.events import log
+
+AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"
+BASES = "ACGT"
+UNKNOWN_AMINO_ACID, STOP = 20, 21
+UNKNOWN_BASE = 4
+TYPES = ("protein", "dna", "rna")
+GAPS = "-.~"
+IUPAC_BASES = {
+    "A": "A", "C": "C", "G": "G", "T": "T", "U": "T", "R": "AG", "Y": "CT", "K": "GT", "M": "AC", "S": "CG", "W": "AT",
+    "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT", "X": "ACGT", "?": "ACGT",
+}  # fmt: skip
+# A rare or ambiguous amino acid is scored as the closest or commonest of the standard ones.
+STAND_INS = {"U": "C", "O": "K", "B": "D", "Z": "E", "J": "L"}
+
+_NO_RESIDUE = re.compile(r"[^A-Za-z*?]")
+_NO_GAPS = str.maketrans("", "", GAPS)
+_NO_BASES = str.maketrans("", "", "".join(IUPAC_BASES))
+_COMPLEMENTS = {
+    "dna": str.maketrans("ACGTURYKMBDHVacgturykmbdhv", "TGCAAYRMKVHDBtgcaayrmkvhdb"),
+    "rna": str.maketrans("ACGTURYKMBDHVacgturykmbdhv", "UGCAAYRMKVHDBugcaayrmkvhdb"),
+}
+
+
+def _code_table(codes: dict[str, int], unknown: int) -> np.ndarray:
+    table = np.full(256, unknown, np.uint8)
+    for letter, code in codes.items():
+        table[ord(letter)] = table[ord(letter.lower())] = code
+    return table
+
+
+_AMINO_ACID_CODES = _code_table(
+    {letter: AMINO_ACIDS.index(STAND_INS.get(letter, letter)) for letter in [*AMINO_ACIDS, *STAND_INS]} | {"*": STOP},
+    UNKNOWN_AMINO_ACID,
+)
+_BASE_CODES = _code_table({letter: BASES.index(IUPAC_BASES[letter]) for letter in "ACGTU"}, UNKNOWN_BASE)
+
+
+def as_bytes(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode("ascii"), np.uint8)
+
+
+def encode(residues: str, type: str) -> np.ndarray:
+    return (_AMINO_ACID_CODES if type == "protein" else _BASE_CODES)[as_bytes(residues)]
+
+
+def without_gaps(row: str) -> str:
+    return row.translate(_NO_GAPS)
+
+
+def offsets_of(lengths: Iterable[int] | np.ndarray) -> np.ndarray:
+    """Where each item starts when all are laid end to end, then the total."""
+    sizes = lengths if isinstance(lengths, np.ndarray) else np.fromiter(lengths, np.int64)
+    return np.concatenate([np.zeros(1, np.int64), np.cumsum(sizes, dtype=np.int64)])
+
+
+@dataclass(frozen=True)
+class Record:
+    """One sequence: its whole header line and its residues, without gaps, in the case given."""
+
+    header: str
+    residues: str
+
+    def __post_init__(self) -> None:
+        if not self.residues:
+            raise InputError(f"record {self.name!r} has no residues; remove it or give its sequence")
+        if found := _NO_RESIDUE.search(self.residues):
+            raise InputError(
+                f"record {self.name!r} has {found[0]!r} at position {found.start() + 1}, which is no residue; "
+                "remove it, or write X or N"
+            )
+
+    @property
+    def name(self) -> str:
+        """The first word of the header."""
+        return next(iter(self.header.split(maxsplit=1)), "")
+
+    @property
+    def description(self) -> str:
+        """The header after its first word."""
+        return "".join(self.header.split(maxsplit=1)[1:])
+
+    def __len__(self) -> int:
+        return len(self.residues)
+
+    def reverse_complement(self, type: str = "dna") -> Record:
+        return Record(self.header, self.residues.translate(_COMPLEMENTS[type])[::-1])
+
+
+def _looks_nucleic(residues: str) -> bool | None:
+    """Whether the letters are bases, or None if they could be either."""
+    letters = residues.upper().replace("X", "").replace("N", "").replace("?", "")
+    plain = sum(map(letters.count, "ACGTU"))
+    if letters.translate(_NO_BASES):
+        # A long run of bases with a stray letter is damaged DNA, not a protein.
+        return len(letters) >= 20 and plain >= 0.95 * len(letters)
+    if len(letters) >= 20:
+        return plain >= 0.5 * len(letters)
+    return None
+
+
+def guess_type(records: Sequence[Record]) -> str:
+    verdicts = [_looks_nucleic(record.residues) for record in records]
+    if True in verdicts and False in verdicts:
+        bases, protein = (records[verdicts.index(verdict)].name for verdict in (True, False))
+        raise InputError(
+            f"record {protein!r} looks like protein but {bases!r} like DNA or RNA; align them apart, or set --type"
+        )
+    letters = "".join(record.residues for record in records).upper()
+    informative = len(letters) - sum(map(letters.count, "NX?"))
+    if False in verdicts or (True not in verdicts and sum(map(letters.count, "ACGTU")) < 0.5 * informative):
+        return "protein"
+    return "rna" if letters.count("U") > letters.count("T") else "dna"
+
+
+def settle_type(records: Sequence[Record], type: str | None) -> str:
+    """`type` if given, else a guess, which is logged."""
+    if type is None:
+        type = guess_type(records)
+        log.info("reading the sequences as %s (--type overrides)", type if type == "protein" else type.upper())
+        if type != "protein":
+            _require_bases(records)
+    require(type in TYPES, f"type must be one of {', '.join(TYPES)}, not {type!r}")
+    return type
+
+
+def _require_bases(records: Sequence[Record]) -> None:
+    for record in records:
+        if stray := record.residues.upper().translate(_NO_BASES):
+            raise InputError(
+                f"record {record.name!r} has {stray[0]!r} at position {record.residues.upper().index(stray[0]) + 1}, "
+                "which is no base; correct it, or set --type"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Sequences laid end to end. A *position* is an index into `codes`; sequence s starts at `offsets[s]`."""
+
+    records: tuple[Record, ...]
+    type: str
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        return offsets_of(map(len, self.records))
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        return encode("".join(record.residues for record in self.records), self.type)
+
+    @property
+    def unknown(self) -> int:
+        """Codes from this one up say nothing about homology."""
+        return UNKNOWN_AMINO_ACID if self.type == "protein" else UNKNOWN_BASE
+
+    def span(self, sequence: int) -> slice:
+        return slice(int(self.offsets[sequence]), int(self.offsets[sequence + 1]))
+
+    def subset(self, sequences: Iterable[int]) -> Family:
+        return Family(tuple(self.records[sequence] for sequence in sequences), self.type)
+
+
+def owners(offsets: np.ndarray) -> np.ndarray:
+    """For each position, the index of the sequence that holds it."""
+    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+
+
+def concatenated_ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """range(start, start + length) for each start and length, end to end."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def places_in_runs(is_start: np.ndarray) -> np.ndarray:
+    """For each item, how many come before it in its run."""
+    index = np.arange(len(is_start))
+    return index - np.maximum.accumulate(np.where(is_start, index, 0))
+
+
+def marked_neighbours(marked: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each position, the nearest marked one of its sequence at or before it, and at or after it; else -1."""
+    owner, positions = owners(offsets), np.arange(len(marked))
+    left = np.maximum.accumulate(np.where(marked, positions, -1))
+    right = np.minimum.accumulate(np.where(marked, positions, len(marked))[::-1])[::-1]
+    return np.where(left >= offsets[owner], left, -1), np.where(right < offsets[owner + 1], right, -1)

@@ -1,0 +1,137 @@
+"""Joining groups to a base: each is one sequence of columns, with diagonals from a sample of its members."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.backends.base import finder_for
+from dialign.candidates.seeds import Seeds
+from dialign.candidates.sketch import representatives, similarity_to, sketch_of
+from dialign.candidates.windows import LONG_CELLS, is_long, narrow
+from dialign.core.diagonals import Diagonals, Pairs, cells_of, single_cells
+from dialign.core.sequences import Family, marked_neighbours, owners
+from dialign.engine.refine import heaviest_matching
+from dialign.msa.settings import Settings
+from dialign.msa.steps import REFINEMENT_POWER, surveyed_pairs
+from dialign.runtime.events import stage
+from dialign.runtime.threads import map_in_threads
+
+# A new sequence is compared with this many of its nearest in the base, and with this many that stand for the rest.
+NEAREST, SPREAD = 10, 5
+_CLOSENESS_POWER = 2.5
+_MEMBERS_OF_BASE = 300
+_MEMBERS_OF_GROUP = 12
+_RESIDUES_PER_BATCH = 200_000
+
+
+class Group(NamedTuple):
+    """Sequences that are aligned already."""
+
+    family: Family
+    column_of: np.ndarray
+    width: int
+
+    @classmethod
+    def alone(cls, family: Family) -> Group:
+        return cls(family, np.arange(family.offsets[-1]), int(family.offsets[-1]))
+
+    def sampled(self, count: int, seed: int) -> Group:
+        if len(self.family) <= count:
+            return self
+        chosen = representatives(self.family, count, seed)
+        column_of = np.concatenate([self.column_of[self.family.span(sequence)] for sequence in chosen])
+        return Group(self.family.subset(chosen), column_of, self.width)
+
+
+class Placement(NamedTuple):
+    """For each column of a group: the base's column that it joins, or -1; and how surely, if the back end can say."""
+
+    column: np.ndarray
+    confidence: np.ndarray
+
+
+def _partners(similarity: np.ndarray, spread: np.ndarray) -> list[int]:
+    nearest = np.argsort(-similarity, kind="stable")[:NEAREST]
+    return list(dict.fromkeys([*nearest.tolist(), *spread.tolist()]))[: NEAREST + SPREAD]
+
+
+class _Batch:
+    """Some groups and the base, as one family for the back end. The base's sequences come first."""
+
+    def __init__(self, base: Group, spread: np.ndarray, groups: list[Group], settings: Settings) -> None:
+        parts = [base, *groups]
+        self.family = Family(tuple(record for part in parts for record in part.family.records), base.family.type)
+        self.column_of, self.owner = np.concatenate([part.column_of for part in parts]), owners(self.family.offsets)
+        self.base, self.groups, self.starts = base, groups, np.cumsum([len(part.family) for part in parts])
+        self.finder = finder_for(settings.backend, self.family, settings.translation)
+        self.probabilities = settings.gives.probabilities
+        sketch, lengths = sketch_of(self.family), self.family.lengths
+        similarity = np.array([similarity_to(sketch, member) for member in range(len(base.family))]).T
+        self.partners = [_partners(row, spread) for row in similarity]
+        any_long = lengths[: len(base.family)].max() * lengths[len(base.family) :].max() > LONG_CELLS
+        self.seeds = Seeds(self.family, settings.translation) if any_long else None
+        surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()
+        chosen = {(new, self.partners[new][turn % len(self.partners[new])]) for turn, new in enumerate(surveyed)}
+        self.finder.survey([self.pairs([pair]) for pair in sorted(chosen)], settings.threads)
+
+    def pairs(self, chosen: list[tuple[int, int]]) -> Pairs:
+        first, second = np.array(chosen).T
+        pairs = Pairs.whole(self.family.lengths, first, second)
+        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)).tolist():
+            assert self.seeds is not None
+            window = pairs.window(pair)
+            window.lower[:], window.upper[:] = self.seeds.window(first[pair], second[pair])
+            narrow(window)
+        return pairs
+
+    def place(self, index: int) -> Placement:
+        members, width = range(self.starts[index], self.starts[index + 1]), self.groups[index].width
+        pairs = self.pairs([(new, partner) for new in members for partner in self.partners[new]])
+        cells = cells_of(self.finder.find(pairs))
+        between = single_cells(self.column_of[cells.first], self.column_of[cells.second], cells.weight)
+        # A close partner is right more often than a distant one, so its cells count for more.
+        pair = (self.owner[cells.first] - members[0]) * np.int64(len(self.base.family)) + self.owner[cells.second]
+        same = self.family.codes[cells.first] == self.family.codes[cells.second]
+        identical = np.bincount(pair, cells.weight * same)
+        weights = cells.weight**REFINEMENT_POWER * (identical[pair] / identical.max(initial=1e-9)) ** _CLOSENESS_POWER
+        column = heaviest_matching(between._replace(weight=weights), width, self.base.width)
+        if not self.probabilities:
+            return Placement(column, (column >= 0).astype(np.float32))
+        new, partner = divmod(int(np.bincount(pair, cells.weight**2, 1).argmax()), len(self.base.family))
+        related = self.finder.relatedness(self.pairs([(members[0] + new, partner)]))[0]
+        return Placement(column, (related * self.mean_probability(members, between, column)).astype(np.float32))
+
+    def mean_probability(self, members: range, between: Diagonals, column: np.ndarray) -> np.ndarray:
+        """For each of the group's columns, over the compared pairs of residues that its placement joins."""
+        agreed, compared = column[between.first] == between.second, np.zeros(len(column))
+        for new in members:
+            held = np.concatenate([self.column_of[self.family.span(partner)] for partner in self.partners[new]])
+            own = self.column_of[self.family.span(new)]
+            compared[own] += np.bincount(held, minlength=self.base.width)[column[own]]
+        sums = np.bincount(between.first[agreed], between.weight[agreed], len(column))
+        return np.minimum(sums / np.maximum(compared, 1), 1)
+
+
+def place(base: Group, groups: list[Group], settings: Settings) -> list[Placement]:
+    """Each group is placed against the base alone."""
+    base = base.sampled(_MEMBERS_OF_BASE, settings.seed)
+    groups = [group.sampled(_MEMBERS_OF_GROUP, settings.seed) for group in groups]
+    spread, placements = representatives(base.family, NEAREST + SPREAD, settings.seed), []
+    batch_of = np.cumsum([len(group.column_of) for group in groups]) // _RESIDUES_PER_BATCH
+    batches = np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1)
+    for number, chosen in enumerate(batches, 1):
+        with stage("placement" if len(batches) == 1 else f"placement {number}/{len(batches)}"):
+            batch = _Batch(base, spread, [groups[index] for index in chosen], settings)
+            placements += map_in_threads(batch.place, range(len(chosen)), settings.threads)
+    return placements
+
+
+def slots_of(column: np.ndarray, offsets: np.ndarray, width: int) -> np.ndarray:
+    """For placed sequences end to end: before which column of the base each unplaced residue goes.
+
+    That is right after its last placed neighbour; a leading one goes right before its first.
+    """
+    left, right = marked_neighbours(column >= 0, offsets)
+    return np.where(left >= 0, column[left] + 1, np.where(right >= 0, column[right], width))

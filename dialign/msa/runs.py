@@ -1,0 +1,110 @@
+"""The two runs of the engine: rounds of weighted diagonals, or one round of probabilities."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dialign.core.diagonals import Diagonals, cells_of, join_diagonals
+from dialign.core.sequences import Family
+from dialign.core.tree import average_linkage
+from dialign.engine.bounds import ADDED, insert_greedily
+from dialign.engine.columns import is_joined
+from dialign.engine.confidence import confidence_of, corroborated, spanning_tree, weakest_links
+from dialign.engine.distances import distances_of
+from dialign.engine.links import Links, links_of
+from dialign.engine.overlap import overlap_by_products, overlap_by_segments
+from dialign.msa.settings import Settings
+from dialign.msa.steps import Columns, Run
+from dialign.runtime.events import stage
+from dialign.runtime.threads import map_in_threads
+
+# Weaker cells are left to refinement, which weighs them together instead of one at a time.
+LEAST_GREEDY_SUPPORT = 0.25
+
+
+def run_engine(family: Family, settings: Settings, compared: np.ndarray) -> Columns:
+    algorithm = by_probabilities if settings.gives.probabilities else by_rounds
+    return algorithm(Run(family, settings, compared))
+
+
+def by_rounds(run: Run) -> Columns:
+    """Insert, search again inside the bounds, and so on until nothing is added."""
+    found = run.first_search()
+    tree = average_linkage(distances_of(found, run.family, False, run.compared))
+    shares = run.shares(tree)
+    rounds: list[Diagonals] = []
+    while True:
+        rounds.append(_with_overlapping_segments(run, found, shares))
+        run.record(found, rounds[-1], len(rounds))
+        with stage("greedy insertion"):
+            fates = insert_greedily(run.bounds, rounds[-1])
+        if not (fates == ADDED).any():
+            break
+        # A pair that gave no diagonal will give none in a narrower window.
+        found = run.find(*_pairs_of(run, found))
+    rank = run.refined(run.links(join_diagonals(rounds), shares), tree)
+    return run.result(rank, is_joined(rank).astype(np.float32))
+
+
+def by_probabilities(run: Run) -> Columns:
+    """One round is enough, since probabilities already hold the alternatives that later rounds would find."""
+    cells = run.first_search()
+    distances = distances_of(cells, run.family, True, run.compared)
+    tree = average_linkage(distances)
+    shares = run.shares(tree)
+    weighted = _with_products(run, cells, shares)
+    run.record(cells, weighted, 1)
+    links, trust = _insert_cells(run, weighted, shares, distances)
+    rank = run.refined(links, tree)
+    return run.result(rank, _confidence(run, cells, rank, trust))
+
+
+def _pairs_of(run: Run, found: Diagonals) -> tuple[np.ndarray, np.ndarray]:
+    owner, count = run.bounds.owner, len(run.family)
+    return np.divmod(np.unique(owner[found.first] * np.int64(count) + owner[found.second]), count)
+
+
+def _with_overlapping_segments(run: Run, found: Diagonals, shares: np.ndarray) -> Diagonals:
+    if not run.overlaps:
+        return found
+    with stage("overlap weights"):
+        return overlap_by_segments(found, run.family.offsets, run.finder.scoring, shares, run.threads)
+
+
+def _with_products(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
+    if not run.overlaps:
+        return cells
+    with stage("overlap weights"):
+        links = links_of(cells, run.family.offsets[-1], run.threads)
+        return overlap_by_products(links, run.family.offsets, shares, run.compared, run.threads)
+
+
+def _insert_cells(
+    run: Run, weighted: Diagonals, shares: np.ndarray, distances: np.ndarray
+) -> tuple[Links | None, np.ndarray]:
+    """Insertion is serial, so other threads meanwhile prepare the refinement and judge which pairs are related."""
+    reached, source = spanning_tree(distances)
+    strong = weighted.weight > (LEAST_GREEDY_SUPPORT if run.settings.refines else 0)
+    branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
+    jobs: list[Callable[[], Any]] = [
+        lambda: insert_greedily(run.bounds, weighted.take(strong)),
+        lambda: run.links(weighted, shares),
+        *(partial(run.finder.relatedness, batch) for batch in branches),
+    ]
+    with stage("greedy insertion"):
+        _, links, *related = map_in_threads(operator.call, jobs, run.threads)
+    return links, weakest_links(reached, source, np.concatenate(related))
+
+
+def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    with stage("confidence"):
+        confidence = confidence_of(cells, rank, run.family.offsets, run.compared, trust)
+        confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share)
+    fixed = cells_of(run.anchored)
+    confidence[fixed.first] = confidence[fixed.second] = 1
+    return confidence

@@ -1,0 +1,148 @@
+"""The steps that every run of the engine is made of."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.backends.base import finder_for
+from dialign.candidates.seeds import Seeds
+from dialign.candidates.windows import is_long, narrow
+from dialign.core.anchors import anchor_diagonals
+from dialign.core.diagonals import Diagonals, Pairs, Trace, cells_of, join_diagonals
+from dialign.core.sequences import Family
+from dialign.core.tree import Tree
+from dialign.engine.bounds import REJECTED, Bounds, insert_greedily, pairs_within, ranked_columns
+from dialign.engine.links import Links, links_of
+from dialign.engine.refine import refine
+from dialign.engine.tracing import Tracer
+from dialign.msa.settings import Settings
+from dialign.runtime.events import stage, warn
+from dialign.runtime.threads import map_in_threads, split_by_cost
+
+CELLS_PER_TASK = 5e6
+# Refinement sums weights to this power: many weak cells that agree should count against one strong one.
+REFINEMENT_POWER = 0.7
+REFINEMENT_PASSES = 2
+_ANCHOR_WEIGHT = 1e7
+
+
+def surveyed_pairs(family: Family) -> int:
+    """How many pairs the back end sees before it starts: fewer of long ones, which each say more."""
+    return int(np.clip(5e6 / family.lengths.mean() ** 2, 2, 16))
+
+
+class Columns(NamedTuple):
+    """For each position, the rank of its set of joined positions, and its confidence.
+
+    Where a back end gives no probabilities, the confidence is 1 for a joined position and 0 for a lone one.
+    """
+
+    rank: np.ndarray
+    confidence: np.ndarray
+    trace: Trace | None = None
+
+
+class Run:
+    """The state of one alignment. `compared` says which pairs of sequences the back end sees."""
+
+    def __init__(self, family: Family, settings: Settings, compared: np.ndarray) -> None:
+        self.family = family
+        self.settings = settings
+        self.compared = compared
+        self.threads = settings.threads
+        self.finder = finder_for(settings.backend, family, settings.translation)
+        self.bounds = Bounds.free(family.offsets)
+        self.tracer = Tracer(family.offsets[-1]) if settings.keep_diagonals else None
+        self.anchored = self.insert_anchors()
+
+    def first_search(self) -> Diagonals:
+        first, second = np.nonzero(np.triu(self.compared))
+        self.insert_seeds(first, second)
+        self.survey(first, second)
+        return self.find(first, second)
+
+    def shares(self, tree: Tree) -> np.ndarray:
+        """How much each sequence counts."""
+        return tree.shares() if self.settings.corrects_subfamilies else np.ones(tree.leaves)
+
+    def record(self, found: Diagonals, weighted: Diagonals, round: int) -> None:
+        if self.tracer:
+            self.tracer.add(found, weighted, round)
+
+    def refined(self, links: Links | None, tree: Tree) -> np.ndarray:
+        """The rank of each position, after refinement if there are links for it."""
+        rank = ranked_columns(self.bounds)
+        if links is None:
+            return rank
+        with stage("refinement"):
+            return refine(rank, links, self.family.offsets, tree, REFINEMENT_PASSES, self.threads)
+
+    def result(self, rank: np.ndarray, confidence: np.ndarray) -> Columns:
+        return Columns(rank, confidence, self.tracer.trace(rank) if self.tracer else None)
+
+    @property
+    def overlaps(self) -> bool:
+        return self.settings.overlap and len(self.family) > 2
+
+    def windows(self, first: np.ndarray, second: np.ndarray) -> Pairs:
+        # A sum over all paths needs the cells that are joined already, or no path would get past them.
+        keep_joined = self.settings.gives.probabilities
+        pairs = pairs_within(self.bounds, np.ascontiguousarray(first), np.ascontiguousarray(second), keep_joined)
+        for pair in np.flatnonzero(is_long(self.family.lengths, first, second)).tolist():
+            narrow(pairs.window(pair))
+        return pairs
+
+    def tasks(self, first: np.ndarray, second: np.ndarray) -> list[slice]:
+        return split_by_cost(self.family.lengths[first] * self.family.lengths[second] + 2000, CELLS_PER_TASK)
+
+    def batches(self, first: np.ndarray, second: np.ndarray) -> list[Pairs]:
+        return [self.windows(first[task], second[task]) for task in self.tasks(first, second)]
+
+    def survey(self, first: np.ndarray, second: np.ndarray) -> None:
+        count = surveyed_pairs(self.family)
+        sample = np.unique(((np.arange(count) + 0.5) * len(first) / count).astype(int))
+        with stage("pairs"):
+            self.finder.survey(self.batches(first[sample], second[sample]), self.threads)
+
+    def find(self, first: np.ndarray, second: np.ndarray) -> Diagonals:
+        def of_task(task: slice) -> Diagonals:
+            return self.finder.find(self.windows(first[task], second[task]))
+
+        with stage("pairs"):
+            return join_diagonals(map_in_threads(of_task, self.tasks(first, second), self.threads))
+
+    def links(self, weighted: Diagonals, shares: np.ndarray) -> Links | None:
+        """What refinement maximises, if there is to be any. Anchors outweigh all else, so it keeps them."""
+        if not self.settings.refines:
+            return None
+        cells = cells_of(weighted)
+        share_at = shares.astype(np.float32)[self.bounds.owner]
+        weight = cells.weight**REFINEMENT_POWER * share_at[cells.first] * share_at[cells.second]
+        parts = [cells._replace(weight=weight)]
+        fixed = cells_of(self.anchored)
+        if fixed.size:
+            parts.append(fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT)))
+        return links_of(join_diagonals(parts), len(share_at))
+
+    def insert_anchors(self) -> Diagonals:
+        """Returns those that fit."""
+        anchors = self.settings.anchors
+        diagonals = anchor_diagonals(anchors, self.family)
+        order = np.argsort([-one.score for one in anchors], kind="stable")
+        fits = insert_greedily(self.bounds, diagonals, order) != REJECTED
+        for index in np.flatnonzero(~fits):
+            warn(f"anchor '{anchors[index]}' conflicts with anchors that rank higher and was left out")
+        self.record(diagonals, diagonals, 0)
+        return diagonals.take(fits)
+
+    def insert_seeds(self, first: np.ndarray, second: np.ndarray) -> None:
+        """Long pairs are pinned together at seeds, so that the back end searches only between the pins."""
+        long = is_long(self.family.lengths, first, second)
+        offsets = self.family.offsets
+        if pairs := np.column_stack([first, second])[long].tolist():
+            with stage("seeds"):
+                seeds = Seeds(self.family, self.settings.translation)
+                pins = map_in_threads(lambda pair: seeds.pins(*pair).shifted(*offsets[pair]), pairs, self.threads)
+                insert_greedily(self.bounds, join_diagonals(pins))

@@ -1,1 +1,0 @@
-"""Many sequences, long sequences and memory limits."""

@@ -1,0 +1,76 @@
+"""A program written for a release keeps working, and what that release stored still opens.
+
+Each folder here holds a release's interface, and files that it wrote from its `families/small.fa`.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import run
+from interface import interface
+
+import dialign
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def released(release, part):
+    return json.loads((release / "interface.json").read_text())[part].items()
+
+
+def test_names_and_members_remain(release):
+    now = interface()["names"]
+    assert [(name, lost) for name, members in released(release, "names") if (lost := {*members} - {*now[name]})] == []
+
+
+def test_arguments_keep_their_names_places_and_defaults(release):
+    now = interface()["functions"]
+    for name, before in released(release, "functions"):
+        positional = [one for one in before if one[1].startswith("POSITIONAL")]
+        assert now[name][: len(positional)] == positional, name
+        assert [one for one in before if one not in now[name]] == [], name
+        assert all(one in before or one[2] is not None or one[1].startswith("VAR") for one in now[name]), name
+
+
+def test_flags_and_their_choices_remain(release):
+    now = interface()["commands"]
+    for command, flags in released(release, "commands"):
+        for flag, before in flags.items():
+            assert now[command][flag]["takes_value"] == before["takes_value"], (command, flag)
+            assert {*before["choices"]} <= {*now[command][flag]["choices"]}, (command, flag)
+
+
+def test_alignment_files_open_whole(release):
+    text = (release / "alignments/fasta").read_text()
+    rows = ["".join(block.splitlines()[1:]) for block in text.split(">")[1:]]
+    assert "-" in rows[1] and not rows[2].isupper(), "the example needs a gap and an unaligned residue"
+    files = sorted((release / "alignments").iterdir())
+    assert len(files) == 9
+    for path in files:
+        alignment = dialign.read_alignment(path)
+        assert (alignment.names, alignment.rows()) == (["one", "two", "three"], rows), path.name
+    assert dialign.read_alignment(release / "alignments/stockholm").confidence[0, 5] > 0.9
+
+
+@pytest.mark.parametrize("command", ["pair", "score", "compare", "parametric"])
+def test_json_keeps_its_keys(release, command):
+    source = [release / "alignments/fasta"] * 2 if command == "score" else [release / "pair.fa"]
+    before, now = (
+        json.loads((release / f"{command}.json").read_text()),
+        json.loads(run(command, *source, "--json").stdout),
+    )
+    assert now["schema_version"] == before["schema_version"]
+    assert {key: type(now.get(key)) for key in before} == {key: type(value) for key, value in before.items()}
+
+
+def test_a_batch_folder_is_taken_up(release, tmp_path):
+    shutil.copytree(release / "batch", tmp_path / "batch")
+    journal = (tmp_path / "batch/.dialign-batch.jsonl").read_text()
+    (outcome,) = dialign.batch(release / "families", tmp_path / "batch", threads=1)
+    # Another release may align differently, so it does the family again.
+    assert outcome.status == ("unchanged" if release.name == dialign.__version__ else "aligned")
+    assert (tmp_path / "batch/.dialign-batch.jsonl").read_text().startswith(journal)
+    assert dialign.batch(release / "families", tmp_path / "batch", threads=1)[0].status == "unchanged"
