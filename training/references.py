@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import re
+import tarfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,17 +34,22 @@ class Reference:
         return rows[columns != UNSCORED], across[columns != UNSCORED]
 
 
-def read_reference(path: Path) -> Reference:
-    with path.open() as handle:
-        rows = list(SimpleFastaParser(handle))
-    records = tuple(Record(name, re.sub("[-.!]", "", row).upper()) for name, row in rows)
+def parse_reference(name: str, text: str) -> Reference:
+    rows = list(SimpleFastaParser(io.StringIO(text)))
+    records = tuple(Record(header, re.sub("[-.!]", "", row).upper()) for header, row in rows)
     columns = []
     for _, row in rows:
         letters = as_bytes(row)
         held = np.flatnonzero(letters >= ord("A"))
         columns.append(np.where(letters[held] < ord("a"), held, UNSCORED))
-    return Reference(path.stem, Family(records, guess_type(records)), columns)
+    return Reference(name, Family(records, guess_type(records)), columns)
 
 
 def read_folder(folder: Path) -> list[Reference]:
-    return [read_reference(path) for path in sorted(folder.glob("*.ref"))]
+    return [parse_reference(path.stem, path.read_text()) for path in sorted(folder.glob("*.ref"))]
+
+
+def read_archive(path: Path) -> list[Reference]:
+    with tarfile.open(path) as archive:
+        files = ((member.name, archive.extractfile(member)) for member in archive if member.name.endswith(".ref"))
+        return [parse_reference(Path(name).stem, file.read().decode()) for name, file in files if file]

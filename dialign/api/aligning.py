@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of
+from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of, warn_of_rotations
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
@@ -16,7 +16,7 @@ from dialign.core.text import PathLike
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, is_path, naming, read_additions, read_alignment, read_anchors
 from dialign.msa.pairwise import PairAlignment, align_two
-from dialign.msa.plan import plan_for
+from dialign.msa.plan import base_memory, check_size
 from dialign.runtime.events import log
 from dialign.runtime.machine import require_memory
 from dialign.scoring.genetic_codes import Translation
@@ -73,9 +73,9 @@ def align(
     family = family_of(sequences, type, max_memory)
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
-    # Refuses a job that cannot fit before any kernel is loaded.
-    plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
+    check_size(family, settings)
     family = oriented(family, settings.translation, adjust_direction)
+    warn_of_rotations(family)
     if family.type != "protein" and settings.translation is None and looks_coding(family):
         log.info("these sequences look protein-coding; --translate will probably align them better")
     from dialign.msa.family import align_family
@@ -98,9 +98,9 @@ def align_pair(
 ) -> PairAlignment:
     """Align two sequences: both from `sequences`, or one from it and one from `second`."""
     settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory)
-    return align_two(
-        oriented(pair_of(sequences, second, type, max_memory), settings.translation, adjust_direction), settings
-    )
+    family = oriented(pair_of(sequences, second, type, max_memory), settings.translation, adjust_direction)
+    warn_of_rotations(family)
+    return align_two(family, settings)
 
 
 def find_frames(
@@ -178,11 +178,12 @@ def add(
         with naming(new):
             _check_same_kind(base, records)
     together = Family(base.records + records, base.type)
-    needed = plan_for(together, settings).memory + 3.0 * len(together) * base.width
+    check_size(together, settings)
+    needed = base_memory(together, settings) + 3.0 * len(together) * base.width
     require_memory(needed, settings.max_memory, "adding these sequences", "add fewer at a time")
-    added = oriented(together, settings.translation, adjust_direction, len(base)).subset(
-        range(len(base), len(together))
-    )
+    together = oriented(together, settings.translation, adjust_direction, len(base))
+    warn_of_rotations(together, len(base))
+    added = together.subset(range(len(base), len(together)))
     from dialign.msa.adding import add_to
 
     return add_to(base, other or added, settings, keep_length)

@@ -59,7 +59,7 @@ def _reference_for(family: Family, reference: Sequences | None) -> Alignment | N
         return None
     truth = read_alignment(reference, type=family.type)
     with naming(reference):
-        rows_matching(Alignment(Layout(family, family.codes.astype(int), family.codes > 0)), truth)
+        rows_matching(Alignment(Layout.of(family, family.codes.astype(int), family.codes > 0)), truth)
     return truth
 
 

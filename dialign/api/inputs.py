@@ -6,6 +6,7 @@ from typing import Any
 
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
+from dialign.coding.circles import rotations
 from dialign.core.sequences import Family, Record, settle_type
 from dialign.core.text import MOST_TEXT_BYTES
 from dialign.errors import InputError, require
@@ -91,3 +92,14 @@ def oriented(family: Family, translation: Translation | None, adjust_direction: 
             f"on the other strand from {family.records[0].name}, it seems: {names}{more}; --adjust-direction flips them"
         )
     return family
+
+
+def warn_of_rotations(family: Family, fixed: int = 0) -> None:
+    """An alignment keeps the order of each sequence, so it leaves the part beyond another's cut unaligned."""
+    if found := [one for one in rotations(family) if one.sequence >= fixed]:
+        first, (sequence, offset) = family.records[0].name, found[0]
+        more = f"; so do {len(found) - 1} more" if len(found) > 1 else ""
+        warn(
+            f"{family.records[sequence].name} looks like a circle cut elsewhere than {first}, at offset {offset}"
+            f"{more}; rotate all to one start to align them whole"
+        )

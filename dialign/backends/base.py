@@ -43,6 +43,10 @@ class Finder(ABC):
         """Where weights are probabilities given that a pair is related: the probability that it is."""
         return np.ones(len(pairs.first))
 
+    def are_strangers(self, pairs: Pairs) -> bool:
+        """Whether two groups look no more alike than chance, judged by these pairs of one from each."""
+        return False
+
 
 class Backend:
     """Turns two sequences into weighted diagonals. To write your own, subclass this and define `diagonals`."""

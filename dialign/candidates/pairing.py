@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
 
 PIVOTS = 16
@@ -23,14 +23,16 @@ def pivot_pairs(family: Family) -> np.ndarray:
     count = len(family)
     if count <= 2 * PIVOTS:
         return all_pairs(count)
-    from dialign.candidates.sketch import similarity_to, sketch_of  # the plan reads this file before any kernel loads
+    from dialign.candidates.sketch import similarities, sketch_of  # the plan reads this file before any kernel loads
 
     sketch = sketch_of(family)
-    similarity = np.array([similarity_to(sketch, sequence) for sequence in range(count)])
+    similarity = similarities(sketch, np.arange(count), np.arange(count))
     similarity = (similarity + similarity.T) / 2
     tree = average_linkage(1 - np.sqrt(similarity))
     # Evenly along the tree, with near copies counting little and fragments less.
-    claim = (tree.shares() * np.minimum(family.lengths / np.median(family.lengths), 1) ** 3)[tree.order]
+    claim = (
+        tree.shares() * np.sqrt(clade_sizes(family)) * np.minimum(family.lengths / np.median(family.lengths), 1) ** 3
+    )[tree.order]
     marks = (np.arange(PIVOTS) + 0.5) / PIVOTS * claim.sum()
     compared = np.zeros((count, count), bool)
     compared[tree.order[np.searchsorted(np.cumsum(claim), marks)]] = True

@@ -111,7 +111,7 @@ def peptide_alignment(alignment: Alignment, by_sequence: list[list[Segment]], ge
     )
     column_of = np.unique(np.concatenate([one.column for one in codons.values()]), return_inverse=True)[1]
     return Alignment(
-        Layout(Family(records, "protein"), column_of, np.concatenate([one.aligned for one in codons.values()]))
+        Layout.of(Family(records, "protein"), column_of, np.concatenate([one.aligned for one in codons.values()]))
     )
 
 
@@ -140,4 +140,4 @@ def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], gene
     _check_rows(alignment, list(records), "codon")
     column_of = (3 * np.unique(np.concatenate(columns), return_inverse=True)[1][:, None] + np.arange(3)).ravel()
     family = Family(tuple(records.values()), "dna")
-    return CodonAlignment(Alignment(Layout(family, column_of, np.ones(len(column_of), bool))), masked)
+    return CodonAlignment(Alignment(Layout.of(family, column_of, np.ones(len(column_of), bool))), masked)

@@ -27,22 +27,20 @@ def _both_strands(family: Family) -> Family:
     )
 
 
-def _by_words(both: Family) -> np.ndarray:
+def _by_words(family: Family) -> np.ndarray:
     """+1 for the strand of the first sequence, -1 for the other, 0 where shared words do not tell.
 
     A sequence whose strand is settled is a guide for the rest, so that distant ones are reached through closer ones.
     """
-    from dialign.candidates.sketch import sketch_of
+    from dialign.candidates.sketch import shared_words, sketch_like, sketch_of
 
-    sketch, count = sketch_of(both), len(both) // 2
-    strands, guides = np.zeros(count, int), [0]
+    sketch, strands, guides = sketch_of(family), np.zeros(len(family), int), [0]
     strands[0] = 1
     for guide in guides:
         if strands.all():
             break
-        oriented, present = guide + count * (strands[guide] < 0), np.zeros(sketch.vocabulary, bool)
-        present[sketch.words[sketch.starts[oriented] : sketch.starts[oriented + 1]]] = True
-        forward, backward = np.diff(np.append(0, np.cumsum(present[sketch.words]))[sketch.starts]).reshape(2, count)
+        both = sketch_like(_both_strands(family.subset([guide])), sketch.word, sketch.kept_share)
+        forward, backward = shared_words(sketch, np.arange(len(family)), np.arange(2)[:: strands[guide]], both).T
         # Shared words come in runs, so their count varies about three times as much as a Poisson's.
         lead = (forward - backward) / np.sqrt(3 * np.minimum(forward, backward) + 6)
         settled = np.flatnonzero((strands == 0) & (np.abs(lead) > _CLEAR_WORDS))
@@ -70,10 +68,9 @@ def _by_diagonals(both: Family, strands: np.ndarray, translation: Translation | 
 
 def on_other_strand(family: Family, translation: Translation | None, thorough: bool) -> list[int]:
     """The sequences whose reverse complement resembles the first sequence's strand more than they do."""
-    both = _both_strands(family)
-    strands = _by_words(both)
+    strands = _by_words(family)
     if thorough and not strands.all():
-        _by_diagonals(both, strands, translation)
+        _by_diagonals(_both_strands(family), strands, translation)
     return np.flatnonzero(strands < 0).tolist()
 
 

@@ -169,4 +169,4 @@ def alignment_of_rows(headers: Sequence[str], rows: Sequence[str], type: str | N
     if not (aligned & (letters[held] >= ord("A"))).any():
         aligned[:] = True
     family = Family(records, settle_type(records, type))
-    return Alignment(Layout(family, (held % len(rows[0])).astype(np.int32), aligned, None, len(rows[0])))
+    return Alignment(Layout.of(family, (held % len(rows[0])).astype(np.int32), aligned, None, len(rows[0])))

@@ -2,34 +2,64 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dialign.core.diagonals import Trace
-from dialign.core.sequences import Family, as_bytes, concatenated_ranges, owners
+from dialign.core.runs import Runs
+from dialign.core.sequences import Family, as_bytes, owners
 from dialign.core.tree import Tree, average_linkage
+from dialign.runtime.threads import split_by_cost
 
 _GAP = ord("-")
 _LOWER_CASE_BIT = 0x20
+_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`column_of`, `aligned` and `confidence` have one entry for each position of the family."""
+    """It is held as runs. `column_of`, `aligned` and `confidence` spell those out, with an entry for each position."""
 
     family: Family
-    column_of: np.ndarray
-    aligned: np.ndarray
-    confidence: np.ndarray | None = None
+    runs: Runs
+    claimed: np.ndarray  # [run]: whether its residues are aligned
+    has_confidence: bool = False
     least_width: int = 0  # matters only where columns of gaps trail the last residue
     trace: Trace | None = None
 
+    @classmethod
+    def of(
+        cls,
+        family: Family,
+        column_of: np.ndarray,
+        aligned: np.ndarray,
+        confidence: np.ndarray | None = None,
+        width: int = 0,
+    ) -> Layout:
+        """From an entry for each position."""
+        breaks = np.append(family.offsets, np.flatnonzero(aligned[1:] != aligned[:-1]) + 1)
+        runs = Runs.of(column_of, aligned if confidence is None else confidence, breaks)
+        return cls(family, runs, aligned[runs.edges[:-1]], confidence is not None, width)
+
     @cached_property
     def width(self) -> int:
-        return max(int(self.column_of.max()) + 1, self.least_width)
+        return max(int((self.runs.column + self.runs.lengths).max()), self.least_width)
+
+    @cached_property
+    def column_of(self) -> np.ndarray:
+        return self.runs.columns()
+
+    @cached_property
+    def aligned(self) -> np.ndarray:
+        return np.repeat(self.claimed, self.runs.lengths)
+
+    @cached_property
+    def confidence(self) -> np.ndarray | None:
+        return self.runs.confidences() if self.has_confidence else None
 
     def matrix(self, values: np.ndarray, empty: Any) -> np.ndarray:
         """[sequence, column], from a value for each position."""
@@ -37,43 +67,63 @@ class Layout:
         matrix[owners(self.family.offsets), self.column_of] = values
         return matrix
 
+    def _styled(self, unaligned: str) -> np.ndarray:
+        """The ASCII code that shows each residue."""
+        text = "".join(record.residues for record in self.family.records)
+        if unaligned in ("keep", "upper"):
+            return as_bytes(text if unaligned == "keep" else text.upper())
+        upper = as_bytes(text.upper())
+        if unaligned == "lower":
+            return upper | (~self.aligned & (upper >= ord("A"))) * np.uint8(_LOWER_CASE_BIT)
+        mask = ord("X" if self.family.type == "protein" else "N")
+        return np.where(self.aligned, upper, np.uint8(mask if unaligned == "mask" else _GAP))
+
+    def batches(self) -> Iterator[Layout]:
+        """Some rows at a time, for work that would otherwise spell out every residue at once."""
+        for part in split_by_cost(np.full(len(self.family), self.width), _CELLS_AT_ONCE):
+            runs = slice(*np.searchsorted(self.runs.edges, self.family.offsets[[part.start, part.stop]]))
+            family = Family(self.family.records[part], self.family.type)
+            yield Layout(family, self.runs.take(runs), self.claimed[runs], self.has_confidence, self.width)
+
     def letters(self, unaligned: str) -> np.ndarray:
         """The rows as a matrix of ASCII codes, in one of the styles that keep the columns."""
-        letters = as_bytes("".join(record.residues for record in self.family.records))
-        if unaligned != "keep":
-            upper = as_bytes(letters.tobytes().decode().upper())
-            mask = ord("X" if self.family.type == "protein" else "N")
-            lower = np.where(upper >= ord("A"), upper | _LOWER_CASE_BIT, upper)
-            instead = {"lower": lower, "upper": upper, "mask": np.uint8(mask), "drop": np.uint8(_GAP)}[unaligned]
-            letters = np.where(self.aligned, upper, np.asarray(instead))
-        return self.matrix(letters, _GAP)
+        letters, row = np.full((len(self.family), self.width), _GAP, np.uint8), 0
+        for batch in self.batches():
+            starts = np.repeat(np.arange(len(batch.family), dtype=np.int32) * self.width, batch.family.lengths)
+            letters[row:].ravel()[batch.column_of + starts] = batch._styled(unaligned)
+            row += len(batch.family)
+        return letters
 
     @property
     def aligned_counts(self) -> np.ndarray:
         """[column]: how many of its residues are aligned."""
-        return np.bincount(self.column_of[self.aligned], minlength=self.width)
+        return self.runs.column_sums(self.claimed, self.width).astype(np.int64)
 
     def letter_counts(self) -> np.ndarray:
         """[column, code]: the aligned residues that are neither unknown nor stops."""
-        codes, kinds = self.family.codes, self.family.unknown
-        counted = self.aligned & (codes < kinds)
-        keys = self.column_of[counted].astype(np.int64) * kinds + codes[counted]
-        return np.bincount(keys, minlength=self.width * kinds).reshape(self.width, kinds)
+        kinds = self.family.unknown
+        counts = np.zeros(self.width * kinds, np.int64)
+        for batch in self.batches():
+            counted = batch.aligned & (batch.family.codes < kinds)
+            keys = batch.column_of[counted].astype(np.int64) * kinds + batch.family.codes[counted]
+            counts += np.bincount(keys, minlength=len(counts))
+        return counts.reshape(self.width, kinds)
 
     def spread(self) -> Layout:
         """Each unaligned residue in a column of its own."""
         order = np.where(self.aligned, 0, owners(self.family.offsets) + 1)
         keys = self.column_of.astype(np.int64) * (len(self.family) + 1) + order
-        return replace(self, column_of=np.unique(keys, return_inverse=True)[1], least_width=0)
+        return Layout.of(self.family, np.unique(keys, return_inverse=True)[1], self.aligned, self.confidence)
 
     def take(self, chosen: np.ndarray) -> Layout:
-        family = self.family
-        positions = concatenated_ranges(family.offsets[:-1][chosen], family.lengths[chosen])
-        confidence = None if self.confidence is None else self.confidence[positions]
-        return Layout(family.subset(chosen), self.column_of[positions], self.aligned[positions], confidence, self.width)
+        offsets = self.family.offsets
+        runs = self.runs.chosen_runs(offsets[:-1][chosen], offsets[1:][chosen])
+        return Layout(
+            self.family.subset(chosen), self.runs.take(runs), self.claimed[runs], self.has_confidence, self.width
+        )
 
     def with_confidence(self, confidence: np.ndarray) -> Layout:
-        return Layout(self.family, self.column_of, self.aligned, confidence, self.width, self.trace)
+        return Layout.of(self.family, self.column_of, self.aligned, confidence, self.width)
 
     def distances(self) -> np.ndarray:
         matrix = self.matrix(np.where(self.aligned, self.family.codes, 255).astype(np.uint8), 255)

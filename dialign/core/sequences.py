@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -97,6 +97,21 @@ class Record:
 
     def reverse_complement(self, type: str = "dna") -> Record:
         return Record(self.header, self.residues.translate(_COMPLEMENTS[type])[::-1])
+
+
+@dataclass(frozen=True)
+class Leader(Record):
+    """The consensus of a clade of `size` sequences, which stands for them all.
+
+    `members` has some of those: the residues of each, and the index of each residue in the consensus, or -1.
+    """
+
+    size: int = 1
+    members: tuple[tuple[str, np.ndarray], ...] = field(default=(), compare=False)
+
+
+def clade_sizes(family: Family) -> np.ndarray:
+    return np.array([record.size if isinstance(record, Leader) else 1 for record in family.records])
 
 
 def _looks_nucleic(residues: str) -> bool | None:

@@ -46,6 +46,26 @@ class Tree:
         lengths[self.children] = self.heights[self.leaves :, None] - self.heights[self.children]
         return np.maximum(lengths, 0)
 
+    def waves(self, parts: int) -> list[list[int]]:
+        """Nodes to work up to, in turns. Those of one turn lie apart; the first cuts the tree into about `parts`."""
+        sizes = np.diff(self.spans)[:, 0].tolist()
+        most = max(self.leaves // parts, 2)
+        wave_of: dict[int, int] = {}
+        for node, pair in enumerate(self.children.tolist(), self.leaves):
+            if sizes[node] > most:
+                wave_of |= {child: 0 for child in pair if 1 < sizes[child] <= most}
+                below = [wave_of[child] for child in pair if child in wave_of]
+                # A chain of joins to single leaves stays one task.
+                if len(below) == 1 and min(sizes[child] for child in pair) == 1:
+                    wave_of[node] = wave_of.pop(max(pair, key=sizes.__getitem__))
+                else:
+                    wave_of[node] = max(below, default=-1) + 1
+        wave_of.setdefault(len(sizes) - 1, 0)
+        waves: list[list[int]] = [[] for _ in range(max(wave_of.values()) + 1)]
+        for node, wave in wave_of.items():
+            waves[wave].append(node)
+        return waves
+
     def shares(self) -> np.ndarray:
         """Weights of mean 1 that count a subfamily of near copies about once (Thompson, Higgins & Gibson 1994)."""
         shares = np.full(self.leaves, 1e-3)

@@ -28,14 +28,53 @@ def _place_sets(
         start = stop
 
 
+@kernel
+def _order_sets(
+    rank: np.ndarray, members: np.ndarray, starts: np.ndarray, is_last: np.ndarray, work: np.ndarray
+) -> None:
+    """Kahn's topological sort, with a stack. Set r has `members[starts[r] : starts[r + 1]]`."""
+    waiting, stack, new_rank = work[0], work[1], work[2]
+    for position in range(len(rank)):
+        if not is_last[position]:
+            waiting[rank[position + 1]] += 1
+    top = 0
+    for first in range(len(starts) - 2, -1, -1):
+        stack[top] = first
+        top += waiting[first] == 0
+    for placed in range(len(starts) - 1):
+        top -= 1
+        done = stack[top]
+        new_rank[done] = placed
+        for position in members[starts[done] : starts[done + 1]]:
+            if not is_last[position]:
+                waiting[rank[position + 1]] -= 1
+                stack[top] = rank[position + 1]
+                top += waiting[rank[position + 1]] == 0
+
+
+def in_blocks(labels: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Ranks for the sets of equal labels that follow one group of sequences for as long as they can.
+
+    Otherwise two groups that share no columns in a stretch could take turns, column by column.
+    """
+    members = np.argsort(labels, kind="stable")
+    starts = np.flatnonzero(np.diff(labels[members], prepend=-1, append=-1))
+    rank, is_last = np.empty(len(labels), np.int32), np.zeros(len(labels), bool)
+    rank[members] = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    is_last[offsets[1:] - 1] = True
+    work = np.zeros((3, len(starts)), np.int32)
+    _order_sets(rank, members, starts, is_last, work)
+    return work[2][rank]
+
+
 def is_joined(rank: np.ndarray) -> np.ndarray:
     """For each position, whether it shares its rank with another."""
     return np.bincount(rank)[rank] > 1
 
 
-def lay_out_columns(rank: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Each position's column. No two sets share one; lone residues sit against the nearest joined residue."""
-    owner, joined, positions = owners(offsets), is_joined(rank), np.arange(len(rank))
+def lay_out_columns(rank: np.ndarray, offsets: np.ndarray, joined: np.ndarray) -> np.ndarray:
+    """Each position's column. No two sets of `joined` positions share one; the others sit against the nearest."""
+    owner, positions = owners(offsets), np.arange(len(rank))
     column_of, members = np.zeros(len(rank), np.int64), np.flatnonzero(joined)
     previous = np.array([offsets[:-1] - 1, np.full(len(offsets) - 1, -1)])
     _place_sets(members[np.argsort(rank[members], kind="stable")], rank.astype(np.int32), owner, previous, column_of)

@@ -161,7 +161,7 @@ def _with_insert_columns(alignment: Alignment, is_match: np.ndarray, matched: np
     widths = np.arange(2 * is_match.sum() + 1) % 2
     np.maximum.at(widths, slot, within + 1)
     column_of = (np.cumsum(widths) - widths)[slot] + within
-    letters = Layout(layout.family, column_of, matched, None, int(widths.sum())).letters("lower")
+    letters = Layout.of(layout.family, column_of, matched, None, int(widths.sum())).letters("lower")
     inserts = np.repeat(np.arange(len(widths)) % 2 == 0, widths)
     letters[(letters == ord("-")) & inserts] = ord(".")
     return [_marks(row) for row in letters]

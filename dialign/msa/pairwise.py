@@ -83,7 +83,7 @@ def alignment_of_path(family: Family, path: Path, claimed: np.ndarray) -> Alignm
         column_of += [np.arange(start) + sequence * path.start[0], lead + steps, width + np.arange(tail)]
         aligned += [np.zeros(start, bool), claimed[steps], np.zeros(tail, bool)]
         width += tail
-    return Alignment(Layout(family, np.concatenate(column_of), np.concatenate(aligned)))
+    return Alignment(Layout.of(family, np.concatenate(column_of), np.concatenate(aligned)))
 
 
 def _optimal_pair(family: Family, backend: ScoredBackend) -> PairAlignment:
@@ -110,7 +110,7 @@ def align_two(family: Family, settings: Settings) -> PairAlignment:
         return _optimal_pair(family, settings.backend)
     from dialign.msa.family import align_family
 
-    settings = replace(settings, keep_diagonals=True, keep_copies=True)
+    settings = replace(settings, keep_diagonals=True, keep_copies=not settings.joins_relatives)
     alignment = align_family(family, settings)
     trace = layout_of(alignment).trace
     assert trace is not None

@@ -8,11 +8,13 @@ import numpy as np
 
 from dialign.backends.base import finder_for
 from dialign.candidates.seeds import Seeds
-from dialign.candidates.sketch import representatives, similarity_to, sketch_of
+from dialign.candidates.sketch import representatives, similarities, sketch_of
 from dialign.candidates.windows import LONG_CELLS, is_long, narrow
 from dialign.core.diagonals import Diagonals, Pairs, cells_of, single_cells
+from dialign.core.runs import Runs
 from dialign.core.sequences import Family, marked_neighbours, owners
 from dialign.engine.refine import heaviest_matching
+from dialign.msa.filling import NO_COLUMN
 from dialign.msa.settings import Settings
 from dialign.msa.steps import REFINEMENT_POWER, surveyed_pairs
 from dialign.runtime.events import stage
@@ -51,6 +53,9 @@ class Placement(NamedTuple):
     column: np.ndarray
     confidence: np.ndarray
 
+    def runs(self) -> Runs:
+        return Runs.of(np.where(self.column < 0, NO_COLUMN, self.column), self.confidence * (self.column >= 0))
+
 
 def _partners(similarity: np.ndarray, spread: np.ndarray) -> list[int]:
     nearest = np.argsort(-similarity, kind="stable")[:NEAREST]
@@ -68,7 +73,7 @@ class _Batch:
         self.finder = finder_for(settings.backend, self.family, settings.translation)
         self.probabilities = settings.gives.probabilities
         sketch, lengths = sketch_of(self.family), self.family.lengths
-        similarity = np.array([similarity_to(sketch, member) for member in range(len(base.family))]).T
+        similarity = similarities(sketch, np.arange(len(lengths)), np.arange(len(base.family)))
         self.partners = [_partners(row, spread) for row in similarity]
         any_long = lengths[: len(base.family)].max() * lengths[len(base.family) :].max() > LONG_CELLS
         self.seeds = Seeds(self.family, settings.translation) if any_long else None
@@ -128,10 +133,16 @@ def place(base: Group, groups: list[Group], settings: Settings) -> list[Placemen
     return placements
 
 
-def slots_of(column: np.ndarray, offsets: np.ndarray, width: int) -> np.ndarray:
-    """For placed sequences end to end: before which column of the base each unplaced residue goes.
+def placed_singly(base: Group, new: Family, settings: Settings) -> list[Runs]:
+    """For each new sequence, the base's column for each residue, or NO_COLUMN."""
+    groups = [Group.alone(new.subset([sequence])) for sequence in range(len(new))]
+    return [placement.runs() for placement in place(base, groups, settings)]
+
+
+def slots_of(runs: Runs, offsets: np.ndarray, width: int) -> np.ndarray:
+    """For the runs of placed sequences: before which column of the base each unplaced one goes.
 
     That is right after its last placed neighbour; a leading one goes right before its first.
     """
-    left, right = marked_neighbours(column >= 0, offsets)
-    return np.where(left >= 0, column[left] + 1, np.where(right >= 0, column[right], width))
+    left, right = marked_neighbours(runs.column >= 0, np.searchsorted(runs.edges, offsets))
+    return np.where(left >= 0, (runs.column + runs.lengths)[left], np.where(right >= 0, runs.column[right], width))

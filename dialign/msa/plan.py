@@ -12,16 +12,22 @@ from dialign.candidates.windows import MOST_UNSEEDED_CELLS
 from dialign.core.sequences import Family
 from dialign.errors import LimitError, require
 from dialign.msa.settings import Settings
+from dialign.runtime.events import warn
 from dialign.runtime.machine import INTERPRETER_BYTES, require_memory
 
 MOST_RESIDUES = (1 << 31) - (1 << 16)
 # The most sequences that go through the engine together, and how many stand for the rest when there are more.
 MOST_TOGETHER, BACKBONE = 250, 100
+_SMALL_BACKBONE = 16
+# The profiles of all the nodes of a tree are in memory at once, so no more than this is worked on at a time.
+PIECE_BYTES = 100 << 20
+_REMEDY = "use fewer or shorter sequences"
 
 
 class Plan(NamedTuple):
     strategy: str
     together: int  # how many sequences go through the engine at once
+    threads: int
     memory: int
 
 
@@ -31,14 +37,14 @@ def require_distances(count: int, limit: int) -> None:
 
 
 def pair_workspace(lengths: np.ndarray, settings: Settings) -> float:
-    """Bytes for all threads' dynamic programming."""
+    """Bytes for one thread's dynamic programming."""
     longest, second = np.sort(np.append(lengths, 0))[-1:-3:-1].astype(float)
     cells = min(longest * second, MOST_UNSEEDED_CELLS + 2000 * longest)  # seeds usually leave a band narrower than this
     if settings.gives.probabilities:
         each = min(24 * cells, max(110 << 20, 2 * math.sqrt(24 * cells * 100 * longest))) + 300 * longest
     else:
         each = min(4 * cells, 32 << 20) + 3500 * longest
-    return each * min(settings.threads, len(lengths) * (len(lengths) - 1) // 2)
+    return each
 
 
 def _engine_memory(lengths: np.ndarray, together: int, strategy: str, settings: Settings) -> float:
@@ -56,27 +62,50 @@ def direct_strategy(count: int, settings: Settings) -> str:
     return "pivots" if settings.gives.probabilities and count > 2 * PIVOTS else "all-pairs"
 
 
-def plan_for(family: Family, settings: Settings) -> Plan:
-    """The most thorough strategy that suits the number of sequences and fits the memory."""
-    lengths, count = family.lengths, len(family)
-    if lengths.sum() > MOST_RESIDUES:
-        raise LimitError(f"{lengths.sum():,} residues are over the limit of {MOST_RESIDUES:,}; split the input")
+def _what(lengths: np.ndarray) -> str:
+    return f"aligning {len(lengths):,} sequences of up to {lengths.max():,} residues"
+
+
+def base_memory(family: Family, settings: Settings) -> float:
+    """Bytes for the input, the result and its text, and for joining close relatives."""
+    residues = float(family.lengths.sum())
+    # Each residue is held as text, as a code and in a row of output, and rows of proteins are often wide with gaps.
+    held = residues * (40 if family.type == "protein" else 7)
+    profiles = min(residues * (600 if family.type == "protein" else 180), PIECE_BYTES) + 400.0 * family.lengths.max()
+    return held + profiles * settings.joins_relatives
+
+
+def check_size(family: Family, settings: Settings) -> None:
+    """Refuse a job that cannot fit, as far as that is known before its close relatives are."""
+    if (residues := family.lengths.sum()) > MOST_RESIDUES:
+        raise LimitError(f"{residues:,} residues are over the limit of {MOST_RESIDUES:,}; split the input")
     require(settings.strategy != "pivots" or settings.gives.probabilities, "only the posterior back end can use pivots")
+    require_memory(base_memory(family, settings), settings.max_memory, _what(family.lengths), _REMEDY)
+    if not settings.joins_relatives:
+        plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
+
+
+def plan_for(family: Family, settings: Settings) -> Plan:
+    """The most thorough strategy that suits the number of sequences and fits the memory.
+
+    It is chosen for one thread, so that the result does not depend on their number. Then the threads are cut to fit.
+    """
+    lengths, count = family.lengths, len(family)
     direct = direct_strategy(count, settings)
-    backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, 16, 6) if size < count] or [
-        max(count // 2, 1)
-    ]
+    backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, _SMALL_BACKBONE, 6) if size < count]
     choices = [("groups", size) for size in backbones]
     if settings.strategy not in ("auto", "groups"):
         choices = [(settings.strategy, count)]
-    elif settings.strategy == "auto" and count <= MOST_TOGETHER:
-        choices = [(direct, count)] + (choices if count > 6 else [])
-    # The result takes a few arrays of residues, and its text is often five times as wide as a sequence is long.
-    besides = pair_workspace(lengths, settings) + 100.0 * lengths.sum() + 20.0 * count * lengths.max()
+    elif count <= (MOST_TOGETHER if settings.strategy == "auto" else _SMALL_BACKBONE):
+        choices.insert(0, (direct, count))
+    each = pair_workspace(lengths, settings)
+    besides = each + 60.0 * lengths.sum() + 5.0 * count * lengths.max()
     for strategy, together in choices:
         memory = besides + _engine_memory(lengths, together, direct if strategy == "groups" else strategy, settings)
         if memory + INTERPRETER_BYTES <= settings.max_memory:
             break
-    what = f"aligning {count:,} sequences of up to {lengths.max():,} residues"
-    require_memory(memory, settings.max_memory, what, "use fewer threads, or fewer or shorter sequences")
-    return Plan(strategy, together, int(memory) + INTERPRETER_BYTES)
+    require_memory(memory, settings.max_memory, _what(lengths), _REMEDY)
+    if (strategy, together) != choices[0]:
+        warn(f"memory is short, so the backbone has only {together} sequences; a higher --max-memory aligns better")
+    threads = int(min(settings.threads, 1 + (settings.max_memory - memory - INTERPRETER_BYTES) // max(each, 1)))
+    return Plan(strategy, together, threads, int(memory + (threads - 1) * each) + INTERPRETER_BYTES)

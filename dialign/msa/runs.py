@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dialign.core.diagonals import Diagonals, cells_of, join_diagonals
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
 from dialign.engine.bounds import ADDED, insert_greedily
 from dialign.engine.columns import is_joined
@@ -18,6 +17,7 @@ from dialign.engine.confidence import confidence_of, corroborated, spanning_tree
 from dialign.engine.distances import distances_of
 from dialign.engine.links import Links, links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
+from dialign.engine.strangers import fragments_apart, groups_of, is_tight, pairs_between
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns, Run
 from dialign.runtime.events import stage
@@ -25,6 +25,9 @@ from dialign.runtime.threads import map_in_threads
 
 # Weaker cells are left to refinement, which weighs them together instead of one at a time.
 LEAST_GREEDY_SUPPORT = 0.25
+_LEAST_TRUST = 1e-3
+_DISTANCE_FLOOR = 0.1
+_CLOSENESS_POWER = 2
 
 
 def run_engine(family: Family, settings: Settings, compared: np.ndarray) -> Columns:
@@ -47,21 +50,45 @@ def by_rounds(run: Run) -> Columns:
             break
         # A pair that gave no diagonal will give none in a narrower window.
         found = run.find(*_pairs_of(run, found))
-    rank = run.refined(run.links(join_diagonals(rounds), shares), tree)
+    rank = run.refined(run.links(join_diagonals(rounds), np.outer(shares, shares)), tree)
     return run.result(rank, is_joined(rank).astype(np.float32))
 
 
 def by_probabilities(run: Run) -> Columns:
     """One round is enough, since probabilities already hold the alternatives that later rounds would find."""
-    cells = run.first_search()
+    cells, trust = _without_strangers(run, run.first_search())
     distances = distances_of(cells, run.family, True, run.compared)
     tree = average_linkage(distances)
     shares = run.shares(tree)
     weighted = _with_products(run, cells, shares)
     run.record(cells, weighted, 1)
-    links, trust = _insert_cells(run, weighted, shares, distances)
-    rank = run.refined(links, tree)
+    rank = run.refined(_insert_cells(run, weighted, shares, distances), tree)
     return run.result(rank, _confidence(run, cells, rank, trust))
+
+
+def _without(run: Run, cells: Diagonals, strangers: np.ndarray) -> Diagonals:
+    if not strangers.any():
+        return cells
+    run.compared = run.compared & ~strangers
+    return cells.take(~strangers[run.bounds.owner[cells.first], run.bounds.owner[cells.second]])
+
+
+def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarray]:
+    """The cells that count, and for each pair of sequences the probability that they are related."""
+    cells = _without(run, cells, fragments_apart(cells, run.family.offsets, run.compared))
+    distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
+    reached, source = spanning_tree(distances)
+    with stage("relatedness"):
+        branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
+        related = np.concatenate(map_in_threads(run.finder.relatedness, branches, run.threads))
+        trust = weakest_links(reached, source, related)
+        for branch, ends in enumerate(zip(reached.tolist(), source.tolist(), strict=True)):
+            groups = groups_of(trust, sizes, ends)
+            if groups and run.finder.are_strangers(run.windows(*pairs_between(*groups))):
+                # Loose groups are often related beyond what can be shown, so they keep their likeliest places.
+                related[branch] = 0 if all(is_tight(group, distances, sizes) for group in groups) else _LEAST_TRUST
+    trust = weakest_links(reached, source, related)
+    return _without(run, cells, trust == 0), trust
 
 
 def _pairs_of(run: Run, found: Diagonals) -> tuple[np.ndarray, np.ndarray]:
@@ -84,21 +111,17 @@ def _with_products(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
         return overlap_by_products(links, run.family.offsets, shares, run.compared, run.threads)
 
 
-def _insert_cells(
-    run: Run, weighted: Diagonals, shares: np.ndarray, distances: np.ndarray
-) -> tuple[Links | None, np.ndarray]:
-    """Insertion is serial, so other threads meanwhile prepare the refinement and judge which pairs are related."""
-    reached, source = spanning_tree(distances)
+def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: np.ndarray) -> Links | None:
+    """Insertion is serial, so another thread meanwhile prepares the refinement."""
     strong = weighted.weight > (LEAST_GREEDY_SUPPORT if run.settings.refines else 0)
-    branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
+    # A close pair is right more often than a distant one.
+    closeness = (distances + _DISTANCE_FLOOR) ** -_CLOSENESS_POWER
     jobs: list[Callable[[], Any]] = [
         lambda: insert_greedily(run.bounds, weighted.take(strong)),
-        lambda: run.links(weighted, shares),
-        *(partial(run.finder.relatedness, batch) for batch in branches),
+        lambda: run.links(weighted, np.outer(shares, shares) * closeness),
     ]
     with stage("greedy insertion"):
-        _, links, *related = map_in_threads(operator.call, jobs, run.threads)
-    return links, weakest_links(reached, source, np.concatenate(related))
+        return map_in_threads(operator.call, jobs, run.threads)[1]
 
 
 def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:

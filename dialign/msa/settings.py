@@ -50,6 +50,10 @@ class Settings:
         return gives(self.backend)
 
     @property
+    def joins_relatives(self) -> bool:
+        return self.gives.probabilities and self.translation is None
+
+    @property
     def least_confidence(self) -> float:
         return MIN_CONFIDENCE if self.min_confidence is None else self.min_confidence
 

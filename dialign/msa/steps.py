@@ -25,7 +25,7 @@ CELLS_PER_TASK = 5e6
 # Refinement sums weights to this power: many weak cells that agree should count against one strong one.
 REFINEMENT_POWER = 0.7
 REFINEMENT_PASSES = 2
-_ANCHOR_WEIGHT = 1e7
+_ANCHOR_WEIGHT = 1e9
 
 
 def surveyed_pairs(family: Family) -> int:
@@ -113,18 +113,21 @@ class Run:
         with stage("pairs"):
             return join_diagonals(map_in_threads(of_task, self.tasks(first, second), self.threads))
 
-    def links(self, weighted: Diagonals, shares: np.ndarray) -> Links | None:
-        """What refinement maximises, if there is to be any. Anchors outweigh all else, so it keeps them."""
+    def links(self, weighted: Diagonals, says: np.ndarray) -> Links | None:
+        """What refinement maximises, if there is to be any. `says` weighs each pair of sequences.
+
+        Anchors outweigh all else, so refinement keeps them.
+        """
         if not self.settings.refines:
             return None
         cells = cells_of(weighted)
-        share_at = shares.astype(np.float32)[self.bounds.owner]
-        weight = cells.weight**REFINEMENT_POWER * share_at[cells.first] * share_at[cells.second]
+        owner = self.bounds.owner
+        weight = cells.weight**REFINEMENT_POWER * says.astype(np.float32)[owner[cells.first], owner[cells.second]]
         parts = [cells._replace(weight=weight)]
         fixed = cells_of(self.anchored)
         if fixed.size:
             parts.append(fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT)))
-        return links_of(join_diagonals(parts), len(share_at))
+        return links_of(join_diagonals(parts), len(owner))
 
     def insert_anchors(self) -> Diagonals:
         """Returns those that fit."""

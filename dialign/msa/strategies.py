@@ -10,8 +10,9 @@ from dialign.candidates.pairing import all_pairs, pivot_pairs
 from dialign.candidates.sketch import representatives
 from dialign.candidates.windows import LONG_CELLS
 from dialign.core.diagonals import Trace, empty_diagonals
+from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, concatenated_ranges, offsets_of
-from dialign.msa.placement import Group, place, slots_of
+from dialign.msa.placement import Group, placed_singly, slots_of
 from dialign.msa.plan import Plan, direct_strategy, plan_for
 from dialign.msa.runs import run_engine
 from dialign.msa.settings import Settings
@@ -21,35 +22,6 @@ from dialign.runtime.events import Observer, log, observed_by, stage
 # Shorter insertions hold too little to tell which are homologous.
 _SHORTEST_INSERTION = 10
 _MOST_DEPTH = 2
-
-
-def columns_of(family: Family, settings: Settings, depth: int = 0) -> Columns:
-    """`depth` counts the insertions within insertions that `family` is made of."""
-    anchored = {sequence - 1 for anchor in settings.anchors for sequence in anchor[:2]}
-    firsts: dict[object, int] = {}
-    keys = (index if index in anchored else record.residues.upper() for index, record in enumerate(family.records))
-    distinct, copy_of = np.unique(
-        [firsts.setdefault(key, index) for index, key in enumerate(keys)], return_inverse=True
-    )
-    if len(distinct) == len(family) or settings.keep_copies:
-        return _distinct_columns(family, settings, depth)
-    subset = family.subset(distinct)
-    columns = _distinct_columns(subset, _renumbered(settings, distinct), depth)
-    source = concatenated_ranges(subset.offsets[copy_of], family.lengths)
-    copied = np.bincount(source) > 1
-    confidence = _with_copies(columns, copied, settings.least_confidence)[source]
-    return Columns(columns.rank[source], confidence, _moved(columns.trace, _positions(family, distinct)))
-
-
-def _with_copies(columns: Columns, copied: np.ndarray, least: float) -> np.ndarray:
-    """Copies are surely homologous to each other, but that can be shown only in a column that claims nothing else."""
-    rank, confidence, _ = columns
-    sure = confidence >= least
-    free = np.flatnonzero(copied & (np.bincount(rank, sure) <= 1)[rank])
-    chosen = free[np.unique(rank[free], return_index=True)[1]]
-    confidence = np.where(sure & np.isin(rank, rank[chosen]), 0, confidence)
-    confidence[chosen] = 1
-    return confidence
 
 
 def _positions(family: Family, sequences: np.ndarray) -> np.ndarray:
@@ -69,13 +41,15 @@ def _renumbered(settings: Settings, kept: np.ndarray) -> Settings:
     return replace(settings, anchors=anchors)
 
 
-def _distinct_columns(family: Family, settings: Settings, depth: int) -> Columns:
+def columns_of(family: Family, settings: Settings, depth: int = 0) -> Columns:
+    """`depth` counts the insertions within insertions that `family` is made of."""
     if len(family) == 1:
         size, nothing = int(family.lengths[0]), np.empty(0)
         confidence = np.zeros(size, np.float32)
         trace = Trace(empty_diagonals(0), nothing, nothing, nothing.astype(bool)) if settings.keep_diagonals else None
         return Columns(np.arange(size, dtype=np.int32), confidence, trace)
     plan = plan_for(family, settings)
+    settings = replace(settings, threads=plan.threads)
     if depth == 0:
         log.info("%s", _in_words(plan, family))
     if plan.strategy == "groups":
@@ -99,9 +73,11 @@ def _by_groups(family: Family, settings: Settings, together: int, depth: int) ->
     backbone = np.union1d(representatives(family, together, settings.seed), np.array(anchored, int))
     rest = np.setdiff1d(np.arange(len(family)), backbone)
     direct = replace(_renumbered(settings, backbone), strategy=direct_strategy(len(backbone), settings))
-    core = _distinct_columns(family.subset(backbone), direct, depth + 1)
+    core = columns_of(family.subset(backbone), direct, depth + 1)
     base = Group(family.subset(backbone), core.rank, int(core.rank.max()) + 1)
-    base_rank, rest_rank, rest_confidence = extend(base, family.subset(rest), settings, depth)
+    new = family.subset(rest)
+    base_rank, runs = with_insertions(join_runs(placed_singly(base, new, settings)), base.width, new, settings, depth)
+    rest_rank, rest_confidence = runs.columns(), runs.confidences()
     rank, confidence = np.empty(family.offsets[-1], np.int32), np.empty(family.offsets[-1], np.float32)
     in_backbone, in_rest = _positions(family, backbone), _positions(family, rest)
     rank[in_backbone], rank[in_rest] = base_rank[core.rank], rest_rank
@@ -130,23 +106,23 @@ def _align_insertions(
     return rank, confidence
 
 
-def extend(base: Group, new: Family, settings: Settings, depth: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add sequences to a base. Returns the ranks of its columns, and the rank and confidence of each new residue.
+def with_insertions(
+    placed: Runs, width: int, new: Family, settings: Settings, depth: int = 0
+) -> tuple[np.ndarray, Runs]:
+    """Ranks for the columns of a base, and for the new sequences that are `placed` on those.
 
     What the new sequences insert at one place of the base is aligned as a family of its own.
     """
-    if len(new) == 0:
-        return np.arange(base.width), np.empty(0, np.int64), np.empty(0, np.float32)
-    placements = place(base, [Group.alone(new.subset([sequence])) for sequence in range(len(new))], settings)
-    column, confidence = map(np.concatenate, zip(*placements, strict=True))
-    slot, loose = slots_of(column, new.offsets, base.width), np.flatnonzero(column < 0)
+    slot, loose = slots_of(placed, new.offsets, width), np.flatnonzero(placed.column < 0)
     loose = loose[np.argsort(slot[loose], kind="stable")]
-    widths, within = np.zeros(base.width + 1, np.int64), np.zeros(len(column), np.int64)
-    inner = replace(settings, anchors=(), keep_diagonals=False, strategy="auto")
+    widths, within = np.zeros(width + 1, np.int64), np.zeros(len(slot), np.int64)
+    confidence, inner = placed.confidence.copy(), replace(settings, anchors=(), keep_diagonals=False, strategy="auto")
     with stage("insertions"), observed_by(Observer()):
-        for inserted in np.split(loose, np.flatnonzero(np.diff(slot[loose])) + 1) if len(loose) else ():
-            within[inserted], confidence[inserted] = _align_insertions(new, inserted, inner, depth)
-            widths[slot[inserted[0]]] = within[inserted].max() + 1
+        for runs in np.split(loose, np.flatnonzero(np.diff(slot[loose])) + 1) if len(loose) else ():
+            within[runs], confidence[runs] = _align_insertions(new, placed.edges[runs], inner, depth)
+            widths[slot[runs[0]]] = within[runs].max() + 1
     slot_rank = offsets_of(widths + 1)
     base_rank = slot_rank[1:-1] - 1
-    return base_rank, np.where(column < 0, slot_rank[slot] + within, base_rank[column]), confidence
+    # An inserted residue passes as a column beyond the base's, so that one mapping serves all.
+    column = np.where(placed.column < 0, width + slot_rank[slot] + within, placed.column).astype(np.int32)
+    return base_rank, Runs(placed.edges, column, confidence).moved(np.append(base_rank, np.arange(slot_rank[-1])))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from dialign.errors import LimitError, OptionError, require
 
-INTERPRETER_BYTES = 300 << 20
+INTERPRETER_BYTES = 170 << 20
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 
 

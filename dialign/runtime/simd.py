@@ -1,6 +1,6 @@
 """Vector lanes for kernels: a numba type over an LLVM vector of 64 bytes.
 
-LLVM splits the vector to fit the CPU, so the same code runs on AVX-512, AVX2 and NEON. `+ - * & >> <<` and the
+LLVM splits the vector to fit the CPU, so the same code runs on AVX-512, AVX2 and NEON. `+ - * / & >> <<` and the
 comparisons work lane by lane, on two vectors of one type. Integer lanes wrap.
 """
 
@@ -235,6 +235,7 @@ _ARITHMETIC = {
     operator.add: ("fadd", "add"),
     operator.sub: ("fsub", "sub"),
     operator.mul: ("fmul", "mul"),
+    operator.truediv: ("fdiv", None),
     operator.and_: (None, "and_"),
     operator.lshift: (None, "shl"),
     operator.rshift: (None, "ashr"),
@@ -255,6 +256,7 @@ def _define_operator(function: Any) -> None:
         on_floats, on_integers = _ARITHMETIC[function]
         if lanes.is_float and on_floats:
             return getattr(builder, on_floats)(*values, flags=FUSE)
+        assert on_integers, "integer lanes are not divided"
         return getattr(builder, on_integers)(*values)
 
     type_callable(function)(lambda _context: result_type)

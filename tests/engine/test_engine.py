@@ -14,7 +14,7 @@ from dialign.core.tree import average_linkage
 from dialign.engine import links as links_module
 from dialign.engine import refine as refine_module
 from dialign.engine.bounds import REJECTED, Bounds, insert_greedily, ranked_columns
-from dialign.engine.columns import lay_out_columns
+from dialign.engine.columns import is_joined, lay_out_columns
 from dialign.engine.links import links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
 from dialign.engine.refine import heaviest_matching, refine
@@ -62,7 +62,7 @@ def test_bounds_are_those_of_the_transitive_closure(sequences, seed):
         after = [y - offsets[s] for y in closure.successors(x) if owner[y] == s]
         assert bounds.last[bounds.leader[x], s] == max(before, default=-1)
         assert bounds.first[bounds.leader[x], s] == min(after, default=offsets[s + 1] - offsets[s])
-    column = lay_out_columns(rank, offsets)
+    column = lay_out_columns(rank, offsets, is_joined(rank))
     for x, y in closure.edges:
         assert rank[x] == rank[y] and column[x] == column[y] if closure.has_edge(y, x) else rank[x] < rank[y]
     assert np.all(np.diff(column)[np.diff(owner) == 0] > 0)

@@ -28,14 +28,14 @@ def test_each_strategy_recovers_a_seed_alignment(seed_alignment, strategy):
 def test_many_sequences_with_copies_and_a_shared_insertion(random, caplog):
     caplog.set_level("INFO", "dialign")
     common, extra = protein(random, 60), protein(random, 30)
-    sequences = [mutated(random, common, 0.3) for _ in range(400)]
+    sequences = [mutated(random, common, 0.42) for _ in range(400)]
     sequences += [one[:30] + mutated(random, extra, 0.1) + one[30:] for one in sequences[:3]] + sequences[:50]
     alignment = dialign.align(sequences)
-    assert "403 distinct sequences: joining groups" in caplog.text
+    assert "joining groups to a backbone" in caplog.text
     assert_intact(alignment, sequences)
     assert alignment.rows()[403:] == alignment.rows()[:50]
     assert len({columns_of(alignment, row)[45] for row in (400, 401, 402)}) == 1
-    assert np.mean([columns_of(alignment, row)[15] == columns_of(alignment, 0)[15] for row in range(400)]) > 0.98
+    assert np.mean([columns_of(alignment, row)[15] == columns_of(alignment, 0)[15] for row in range(400)]) > 0.95
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,9 @@ def test_ends_of_long_sequences_with_unrelated_middles(random, monkeypatch, capl
 
 def test_memory_limit_picks_a_smaller_strategy_or_refuses(seed_alignment, caplog):
     caplog.set_level("INFO", "dialign")
-    dialign.align(seed_alignment.records, max_memory="345M", threads=1)
-    assert "joining groups" in caplog.text
+    with pytest.warns(dialign.DialignWarning, match="memory is short"):
+        one, many = (dialign.align(seed_alignment.records, max_memory="205M", threads=threads) for threads in (1, 8))
+    assert "joining groups" in caplog.text and str(one) == str(many)
     with pytest.raises(dialign.LimitError, match=r"needs about \d+ MB .* 100 MB is allowed; raise --max-memory"):
         dialign.align(seed_alignment.records, max_memory="100M")
     assert [memory_limit(size) for size in ("4G", "1.5 gb", "500MiB", 7)] == [4 << 30, 3 << 29, 500 << 20, 7]

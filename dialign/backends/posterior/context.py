@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dialign.backends.posterior.topology import BIAS, FEATURES, FIRST_FEATURE, IDENTITY, LETTER, OPENING, TRACKS
+from dialign.core.sequences import Leader, Record, encode
 
 REACH = 7
 COMPOSITION_REACH = 20
@@ -21,6 +22,8 @@ OUTPUT_TRACKS = [IDENTITY, BIAS, OPENING, *range(FIRST_FEATURE, FIRST_FEATURE + 
 _OPENING_OUTPUT = OUTPUT_TRACKS.index(OPENING)
 # Bits charged to an unknown residue or stop, so that runs of them attract nothing but a lone one is bridged.
 _UNKNOWN_BIAS, _STOP_BIAS = -0.3, -4.0
+_CONSENSUS_SHARE = 0.1
+_MOST_SHARPENING = 1.2
 
 
 class Network(NamedTuple):
@@ -70,3 +73,25 @@ def tracks_of(network: Network, codes: np.ndarray) -> np.ndarray:
     letters = len(network.embedding)
     units = np.maximum(inputs_of(embed(network, codes)) @ network.hidden + network.hidden_bias, 0)
     return as_tracks(units @ network.output + network.by_letter[np.minimum(codes, letters - 1)], codes, letters)
+
+
+def tracks_of_record(network: Network, record: Record, type: str) -> np.ndarray:
+    """A clade's leader gets the mean tracks of its members, which vary less by chance than those of any one."""
+    codes = encode(record.residues, type)
+    tracks = tracks_of(network, codes)
+    if not isinstance(record, Leader):
+        return tracks
+    squares = np.square(tracks[FIRST_FEATURE:]).mean()
+    # The consensus counts for a little, so that it fills in where none of the members has a residue.
+    counts, sums = np.full(len(codes), _CONSENSUS_SHARE), tracks * _CONSENSUS_SHARE
+    for residues, index in record.members:
+        own_codes = encode(residues, type)
+        held = (index >= 0) & (own_codes < len(network.embedding))
+        own, at = tracks_of(network, own_codes)[:, held], index[held]
+        own[IDENTITY] *= own_codes[held] == codes[at]
+        sums[:, at] += own
+        counts[at] += 1
+    tracks[OUTPUT_TRACKS] = sums[OUTPUT_TRACKS] / counts
+    # A mean is duller than what it is made of, and the levels were fitted to single sequences.
+    tracks[FIRST_FEATURE:] *= squares / max(np.square(tracks[FIRST_FEATURE:]).mean(), squares / _MOST_SHARPENING, 1e-9)
+    return tracks

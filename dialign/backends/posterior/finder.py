@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -10,11 +11,23 @@ from dialign.backends.base import Finder
 from dialign.backends.posterior.readings import Reading
 from dialign.backends.posterior.sweep import Posteriors
 from dialign.core.diagonals import Diagonals, Pairs, summed_cells
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, clade_sizes
 from dialign.runtime.threads import map_in_threads
 
 # This many bits of evidence double the odds that two sequences are related.
 BITS_SPREAD = 1.5
+_CLADE_SHARPNESS = 0.95
+# Evidence this far from even odds needs no decoys, and long pairs get none.
+_PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
+# Unrelated proteins of ordinary composition usually fall this far short of even odds.
+_CHANCE_UNDER_EVEN = 3.0
+_DECOYS, _GROUP_DECOYS = 5, 36
+# About one pair of unrelated groups in thirty stands higher than this.
+_STRANGERS_LEAD = {"protein": 3.6, "dna": 2.9, "rna": 2.9}
+_LONGEST_SHORT = 120
+_GOODWILL_BITS = 2.5
+# At these lengths, the bits by which about one unrelated pair in a hundred passes its decoys under the whole prior.
+_WHOLE_BY_CHANCE = ((15, 120), (7, 12))
 # A sequence that holds this little could not prove itself even by a perfect match, so the user's word is taken.
 _TOO_LITTLE_BITS = (20, 50)
 
@@ -27,6 +40,8 @@ class PosteriorFinder(Finder):
     def __init__(self, reading: Reading, family: Family, prior: str) -> None:
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
+        self.goodwill = 0.0
+        self.whole_margin = functools.cache(self._whole_margin)
         self.island_totals: dict[tuple[int, int], float] = {}
         # In a small family the survey has already seen every pair.
         self.surveyed: dict[tuple[tuple[int, int], ...], Posteriors] = {}
@@ -39,7 +54,15 @@ class PosteriorFinder(Finder):
         found = map_in_threads(lambda pairs: reading.posteriors(pairs, False), sample, threads)
         self.surveyed = {tuple(_keys(pairs)): one for pairs, one in zip(sample, found, strict=True)}
         sharpness = sum(np.square(one.cells.weight).sum() for one in found) / residues
+        # The pairs within clades are related throughout, and are part of the family too.
+        sizes = clade_sizes(self.family)
+        sharpness += (_CLADE_SHARPNESS - sharpness) * (sizes @ (sizes - 1)) / (sizes.sum() * (sizes.sum() - 1))
         self.island_share = self.mixture = float(np.interp(sharpness, reading.calibration.sharpness, (1, 0)))
+        if lengths.max() <= _LONGEST_SHORT:
+            margin = float(np.mean([self.whole_margin(*key) for keys in self.surveyed for key in keys]))
+            self.island_share = self.mixture = self.mixture * float(np.interp(margin, (-2 * BITS_SPREAD, 0), (1, 0)))
+            # Where most pairs look related, one more needs less proof.
+            self.goodwill = float(np.clip(margin + 2 * BITS_SPREAD, 0, min(len(lengths) - 2, 2) * _GOODWILL_BITS))
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
             evidence = np.concatenate(map_in_threads(self.evidence, sample, threads))
@@ -65,10 +88,50 @@ class PosteriorFinder(Finder):
         """In bits, that each pair shares anything."""
         return self.reading.posteriors(pairs, True, math.inf).totals - self.reading.unrelated_bits
 
+    def usual_total(self, first: int, second: int, islands: bool) -> float:
+        return float(np.sort(self.reading.chance_totals(first, second, islands, _DECOYS))[_DECOYS // 2])
+
+    def are_strangers(self, pairs: Pairs) -> bool:
+        """By how far the totals stand above those of decoys, under either prior, in standard deviations."""
+        lengths, keys = self.family.lengths, _keys(pairs)
+        if (lengths[pairs.first] * lengths[pairs.second]).max() > _MOST_DECOY_CELLS:
+            return bool(self.evidence(pairs).mean() < self.reading.calibration.even_bits)
+        leads = []
+        for islands in (False, True):
+            chance = np.array([self.reading.chance_totals(*key, islands, _GROUP_DECOYS // len(keys)) for key in keys])
+            if np.isinf(chance).any():
+                return False
+            usual = np.median(chance, axis=1)
+            spread = np.abs(chance - usual[:, None]).mean() * math.sqrt(math.pi / 2)
+            leads.append((self.reading.posteriors(pairs, islands, math.inf).totals - usual).mean() / max(spread, 1.0))
+        # Chance islands have a long tail, so they may add little to what the whole prior sees.
+        return bool((leads[0] + min(leads[1], leads[0] + 1)) / 2 < _STRANGERS_LEAD[self.family.type])
+
+    def _whole_margin(self, first: int, second: int) -> float:
+        """Bits by which a short pair looks related from end to end, beyond what one in a hundred does by chance.
+
+        Such a pair has no room for an island that could prove itself.
+        """
+        lengths = self.family.lengths[[first, second]]
+        if lengths.max() > _LONGEST_SHORT or (chance := self.usual_total(first, second, False)) == -math.inf:
+            return -math.inf
+        total = self.reading.posteriors(Pairs.whole(self.family.lengths, [first], [second]), False, math.inf).totals[0]
+        return float(total - chance - np.interp(lengths.min(), *_WHOLE_BY_CHANCE))
+
+    def margin(self, first: int, second: int, bits: float) -> float:
+        """By how many bits a pair with this evidence for islands passes even odds of being related."""
+        margin = bits - self.reading.calibration.even_bits
+        if -_PLAIN_BITS < margin < _PLAIN_BITS and self.family.lengths[[first, second]].prod() < _MOST_DECOY_CELLS:
+            # An odd composition that both share is no evidence.
+            usual = self.reading.unrelated_bits + self.reading.calibration.even_bits - _CHANCE_UNDER_EVEN
+            margin -= max(self.usual_total(first, second, True) - usual, 0)
+        return max(margin, self.whole_margin(first, second) + self.goodwill) if margin < _PLAIN_BITS else margin
+
     def relatedness(self, pairs: Pairs) -> np.ndarray:
-        totals = [self.island_totals.get(key, math.nan) for key in _keys(pairs)]
+        keys = _keys(pairs)
+        totals = [self.island_totals.get(key, math.nan) for key in keys]
         bits = self.evidence(pairs) if np.isnan(totals).any() else np.array(totals) - self.reading.unrelated_bits
+        margins = np.array([self.margin(*key, own) for key, own in zip(keys, bits.tolist(), strict=True)])
         shorter = np.minimum(self.family.lengths[pairs.first], self.family.lengths[pairs.second])
         taken_on_trust = np.interp(shorter * np.log2(self.family.unknown), _TOO_LITTLE_BITS, (1, 0))
-        even = self.reading.calibration.even_bits
-        return np.maximum(1 / (1 + np.exp2(np.clip((even - bits) / BITS_SPREAD, -60, 60))), taken_on_trust)
+        return np.maximum(1 / (1 + np.exp2(np.clip(-margins / BITS_SPREAD, -60, 60))), taken_on_trust)

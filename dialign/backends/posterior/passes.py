@@ -120,6 +120,28 @@ def fill_emissions(
 
 
 @helper
+def fill_products(
+    tracks: np.ndarray, spans: np.ndarray, limits: np.ndarray, strip: Strip, emissions: np.ndarray
+) -> None:
+    """Match odds that are plain sums of products: emission e over the tracks from spans[e] to spans[e + 1].
+
+    Each span is a multiple of four tracks. `limits` are those of `fill_emissions`.
+    """
+    after, before = load(limits, (0, 0)), load(limits, (1, 0))
+    for level in range(len(spans) - 1):
+        for track in range(spans[level], spans[level + 1], 4):
+            rows = _four_tracks(tracks, track, strip.row)
+            for step in range(strip.first_step, strip.stop_step):
+                slot = (strip.first_slot + step - strip.first_step, level, 0)
+                so_far = load(emissions, slot) if track > spans[level] else _floats(0)
+                odds = _dot(rows, tracks, track, strip.column + step + 1 - LANES, so_far)
+                if track + 4 == spans[level + 1]:
+                    odds = maximum(minimum(odds, _floats(2**MOST_MATCH_BITS)), _floats(2**LEAST_MATCH_BITS))
+                    odds = select((_integers(step) > after) & (_integers(step) < before), odds, _floats(0))
+                store(emissions, slot, odds)
+
+
+@helper
 def set_limits(lower: np.ndarray, upper: np.ndarray, strip_index: int, limits: np.ndarray) -> None:
     for lane in range(LANES):
         lag = LANES - 1 - lane

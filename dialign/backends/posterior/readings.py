@@ -7,13 +7,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dialign.backends.posterior.context import tracks_of
+from dialign.backends.posterior.context import tracks_of, tracks_of_record
 from dialign.backends.posterior.model import Calibration, Model, Prior, shipped_model
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, RESUME, TRACKS
 from dialign.core.diagonals import Pairs, summed_cells
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, offsets_of
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
 
@@ -26,6 +26,7 @@ _FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
 _TO_OR_FROM_BASES = 0.003
 # By this much the weaker strand must pass even odds to have an island of its own.
 _OWN_MARGIN_BITS = 5.5
+_DECOY_BLOCKS = 20
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
@@ -40,21 +41,39 @@ class Reading(ABC):
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         """Under the islands prior, or else the whole one. Cells are found for totals above `least_total`."""
 
+    def chance_totals(self, first: int, second: int, islands: bool, count: int) -> np.ndarray:
+        """Totals of unrelated pairs with the lengths and compositions of this one; -inf if there is no telling."""
+        return np.full(count, -math.inf)
+
 
 class ResidueReading(Reading):
     def __init__(self, family: Family, model: Model) -> None:
         self.offsets, self.priors = family.offsets, (model.whole, model.islands)
         self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
-        tracks = [
-            tracks_of(model.network, family.codes[family.span(sequence)])[None] for sequence in range(len(family))
-        ]
+        tracks = [tracks_of_record(model.network, record, family.type)[None] for record in family.records]
         self.layouts: list[TrackLayout] = [lay_out(tracks, prior.overhang) for prior in self.priors]
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         prior = self.priors[islands]
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
         return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF, least_total)
+
+    def chance_totals(self, first: int, second: int, islands: bool, count: int) -> np.ndarray:
+        """Against decoys: the second sequence backwards, with its blocks in other orders."""
+        tracks, origins = self.layouts[islands]
+        lengths, prior = np.diff(self.offsets), self.priors[islands]
+        one, other = (tracks[:, :, origins[s] + 1 : origins[s] + 1 + lengths[s]] for s in (first, second))
+        random, block = (
+            np.random.default_rng(0),
+            np.arange(lengths[second]) // (lengths[second] // _DECOY_BLOCKS + 1),
+        )
+        orders = (np.argsort(random.permutation(block[-1] + 1)[block], kind="stable")[::-1] for _ in range(count))
+        sizes = lengths[[first] + [second] * count]
+        layout = lay_out([one, *(other[:, :, order] for order in orders)], prior.overhang)
+        pairs = Pairs.whole(sizes, np.zeros(count), np.arange(1, count + 1))
+        odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
+        return posteriors(ResidueMachine, odds, layout, offsets_of(sizes), pairs, 1, math.inf).totals
 
 
 class CodonReading(Reading):

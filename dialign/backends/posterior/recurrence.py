@@ -20,7 +20,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dialign.backends.posterior.topology import CODONS, MIXED, RESIDUES, Edge, Factor, Move, Topology
+from dialign.backends.posterior.topology import ANCESTORS, CODONS, MIXED, RESIDUES, Edge, Factor, Move, Topology
 from dialign.runtime.simd import FUSE, LANES, emit_shuffle, emit_splat
 
 # Columns of `boundary` before column 0, for lanes that have not reached the matrix yet.
@@ -59,6 +59,10 @@ class CodonMachine(ResidueMachine):
 
 class MixedMachine(ResidueMachine):
     topology = MIXED
+
+
+class AncestorMachine(ResidueMachine):
+    topology = ANCESTORS
 
 
 class _Writer:

@@ -19,6 +19,7 @@ from dialign.backends.posterior.passes import (
     clear_boundary,
     clear_carry,
     fill_emissions,
+    fill_products,
     forward_strip,
     set_lane,
     set_limits,
@@ -32,7 +33,7 @@ from dialign.runtime.jit import helper, kernel
 from dialign.runtime.simd import LANES, aligned_empty, load, lowest_bit, mask_bits, splat
 
 # Track positions on either side of a sequence that lanes outside the matrix may read.
-_PADDING = 3 * LANES
+PADDING = 3 * LANES
 FORWARD_BYTES = 96 << 20
 FIRST_STEP, STOP_STEP, FIRST_SLOT = range(3)
 START, END = range(2)
@@ -49,7 +50,8 @@ class Odds(NamedTuple):
     ends: np.ndarray  # [LIKE_LENGTHS | FRAGMENT, START | END, state]
     levels: np.ndarray  # [emission, GAIN | OFFSET | IDENTITY_GAIN]
     group_ends: np.ndarray  # the levels before group_ends[g] and not before an earlier one read tracks[g]
-    resume: int  # index of the RESUME weight
+    resume: int  # index of the RESUME weight, or -1
+    spans: np.ndarray  # for a model without levels: the tracks that each emission sums over; else empty
 
 
 class TrackLayout(NamedTuple):
@@ -68,7 +70,7 @@ class Workspace(NamedTuple):
 
 def lay_out(tracks: list[np.ndarray], overhang: float) -> TrackLayout:
     """Sequences' [group, track, residue] tracks end to end, padded, with the odds of overhanging at their ends."""
-    origins = offsets_of(one.shape[2] + _PADDING for one in tracks) + _PADDING
+    origins = offsets_of(one.shape[2] + PADDING for one in tracks) + PADDING
     joined = np.zeros((len(tracks[0]), TRACKS, origins[-1]), np.float32)
     for origin, one in zip(origins, tracks, strict=False):
         last = origin + one.shape[2]
@@ -92,6 +94,7 @@ def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[
         np.concatenate(levels).astype(np.float32),
         np.cumsum([len(group) for group in levels]),
         topology.weights.index(RESUME),
+        np.empty(0, np.int64),
     )
 
 
@@ -218,6 +221,7 @@ def _restore_boundary(machine: Machine, work: Workspace, block: int, columns: in
 
 @helper
 def _fill_all_emissions(machine: Machine, work: Workspace, odds: Odds, strip: Strip) -> None:
+    fill_products(machine.tracks[0], odds.spans, work.limits, strip, machine.emissions)
     level = 0
     for group, end in enumerate(odds.group_ends):
         fill_emissions(machine.tracks[group], odds.levels[level:end], level, work.limits, strip, machine.emissions)

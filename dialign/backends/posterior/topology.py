@@ -155,3 +155,50 @@ RESIDUES = _model([1] * LEVELS)
 # One level of codons aligns nearly as well as two, in half the time. The mixed model adds a level of single bases.
 CODONS = _model([3], frameshifts=True)
 MIXED = _model([3, 1], frameshifts=True)
+
+
+# Rows of an ancestor's tracks. Each but OPEN and EDGE is about the step from its column to the next.
+SKIP_IN, SKIP_ON, SKIP_OUT, CLOSE, SHORT, LONG, OPEN, EDGE, FIRST_MODE = range(9)
+
+
+def _ancestors() -> Topology:
+    """Two ancestors: a usual and a diverged level of match, gaps of two lengths, blocks, and free skips.
+
+    A skip passes columns that the ancestor did not have. A block also serves for overhangs, at the odds of EDGE.
+    """
+    matches = ("usual", "diverged")
+    states = [
+        State(name, Move.DIAGONAL, level, start=f"end {name}", end=f"end {name}") for level, name in enumerate(matches)
+    ]
+    edges = [Edge("usual", "usual", None), Edge("usual", "diverged", "diverge")]
+    edges += [Edge("diverged", "diverged", "stay diverged"), Edge("diverged", "usual", "recover")]
+    for side, move in _SIDES:
+
+        def own(track: int, move: Move = move) -> Factor:
+            return Factor(track, None) if move is Move.DOWN else Factor(None, track)
+
+        short, long, skip, block = (f"{kind} {side}" for kind in ("short", "long", "skip", "block"))
+        states += [State(short, move), State(long, move), State(skip, move)]
+        states.append(State(block, move, start="end block", end="end block"))
+        edge_of_other = Factor(*own(EDGE)[::-1])
+        for match in matches:
+            edges += [Edge(match, short, f"open short {match}", Factor(OPEN, OPEN))]
+            edges += [Edge(match, long, f"open long {match}", Factor(OPEN, OPEN))]
+            edges += [Edge(match, skip, None, own(SKIP_IN)), Edge(match, block, "block", edge_of_other)]
+            onward = None if match == "usual" else "diverge after gap"
+            edges += [Edge(gap, match, onward, own(CLOSE)) for gap in (short, long)]
+            edges += [Edge(skip, match, onward, own(SKIP_OUT))]
+        edges += [Edge(short, short, None, own(SHORT)), Edge(long, long, None, own(LONG))]
+        edges += [Edge(skip, skip, None, own(SKIP_ON)), Edge(block, block, None)]
+        edges += [Edge(block, "usual", "block", edge_of_other)]
+        edges += [
+            Edge(skip, f"{gap} {to}", f"open {gap} usual", own(SKIP_OUT))
+            for gap in ("short", "long")
+            for to, _ in _SIDES
+        ]
+    edges += [Edge("skip down", "skip across", None, Factor(SKIP_OUT, SKIP_IN))]
+    edges += [Edge("block down", "block across", None), Edge("block across", "block down", TURN)]
+    return Topology(tuple(states), tuple(edges))
+
+
+ANCESTORS = _ancestors()

@@ -1,0 +1,1 @@
+"""The default back end among close relatives: a clade stands as its ancestor, and two ancestors are a pair."""

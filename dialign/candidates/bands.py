@@ -1,0 +1,160 @@
+"""Where two profiles are in doubt: the columns to keep, and a band round a guide through them.
+
+A long stretch of the guide without a gap or a cluster of mismatches is taken as it is. Its inside is cut out of both
+profiles, and its two flanks are spliced together. If the probabilities then waver at a splice, or reach the edge of
+the band, the caller asks again with wider margins.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.backends.ancestral.profiles import UNKNOWN, Profile
+from dialign.core.diagonals import Diagonals, Window
+from dialign.runtime.jit import helper, kernel
+
+# Columns less probably present than this are insertions elsewhere in the tree, which a guide passes without doubt.
+_ABSENT = 0.05
+# Two mismatches this near each other could also be a pair of gaps.
+_CLUSTER = 8
+_SURE_AT_SPLICE, _FELT_AT_EDGE = 0.98, 0.02
+WAVERS, TOUCHES = 1, 2
+
+
+class Margins(NamedTuple):
+    """Both count cells of the guide."""
+
+    flank: int = 16  # kept on either side of a doubt
+    reach: int = 8  # of the band, either way
+
+
+class Band(NamedTuple):
+    rows: np.ndarray  # int32: the kept columns of the first profile
+    columns: np.ndarray  # and of the second
+    window: Window  # among those
+    splice: np.ndarray  # int32 [kept row]: at a splice, the kept column that it should pair with; else -1
+
+
+class _Cells(NamedTuple):
+    """The cells of the guide, in order."""
+
+    row: np.ndarray
+    column: np.ndarray
+    to_doubt: np.ndarray  # how many cells away the nearest doubt is
+
+
+@helper
+def _passes_freely(profile: Profile, start: int, stop: int) -> bool:
+    for column in range(start, stop):  # noqa: SIM110
+        if profile.present[column] > _ABSENT:
+            return False
+    return True
+
+
+@helper
+def _list_cells(first: Profile, second: Profile, partner: np.ndarray, cells: _Cells) -> int:
+    count = since_doubt = 0
+    since_mismatch = _CLUSTER
+    last_row = last_column = -1
+    for row in range(len(partner)):
+        column = partner[row]
+        if column < 0:
+            continue
+        one, other = first.letter[row], second.letter[np.uint32(column)]
+        since_doubt, since_mismatch = since_doubt + 1, since_mismatch + 1
+        if one != other and one != UNKNOWN and other != UNKNOWN:
+            since_doubt = 0 if since_mismatch < _CLUSTER else since_doubt
+            since_mismatch = 0
+        if row > last_row + 1 or column > last_column + 1:
+            is_one_sided = row == last_row + 1 or column == last_column + 1
+            is_free = _passes_freely(first, last_row + 1, row) and _passes_freely(second, last_column + 1, column)
+            since_doubt = since_doubt if is_one_sided and is_free and count else 0
+        cells.row[count], cells.column[count], cells.to_doubt[count] = row, column, since_doubt
+        last_row, last_column, count = row, column, count + 1
+    until_doubt = 0
+    for cell in range(count - 1, -1, -1):
+        until_doubt = min(until_doubt + 1, cells.to_doubt[cell])
+        cells.to_doubt[cell] = until_doubt
+    return count
+
+
+@helper
+def _append(kept: np.ndarray, count: int, start: int, stop: int) -> int:
+    for column in range(start, stop):
+        kept[count + column - start] = column
+    return count + max(stop - start, 0)
+
+
+@helper
+def _overhang(other_overhang: int, margins: Margins) -> int:
+    """How much of one side's overhang to keep. A few residues of the other could not prove themselves far away."""
+    return 4 * margins.flank if other_overhang < margins.flank // 2 else 1 << 30
+
+
+@helper
+def _keep(first: Profile, second: Profile, cells: _Cells, count: int, margins: Margins, band: Band) -> tuple:
+    """Fill the kept columns, and turn `cells` into the kept ones at their new indices. Returns the three counts."""
+    next_row = max(cells.row[0] - _overhang(cells.column[0], margins), 0)
+    next_column = max(cells.column[0] - _overhang(cells.row[0], margins), 0)
+    rows = columns = kept = 0
+    is_cut = False
+    for cell in range(count):
+        row, column = cells.row[cell], cells.column[cell]
+        if cells.to_doubt[cell] > margins.flank:
+            is_cut = True
+        else:
+            rows = _append(band.rows, rows, row if is_cut else next_row, row + 1)
+            columns = _append(band.columns, columns, column if is_cut else next_column, column + 1)
+            if is_cut:
+                band.splice[rows - 1], band.splice[rows - 2] = columns - 1, columns - 2
+            cells.row[kept], cells.column[kept] = rows - 1, columns - 1
+            kept, is_cut = kept + 1, False
+        next_row, next_column = row + 1, column + 1
+    rows_left, columns_left = len(first.letter) - next_row, len(second.letter) - next_column
+    rows = _append(band.rows, rows, next_row, next_row + min(rows_left, _overhang(columns_left, margins)))
+    columns = _append(
+        band.columns, columns, next_column, next_column + min(columns_left, _overhang(rows_left, margins))
+    )
+    return rows, columns, kept
+
+
+@kernel
+def _fill_band(
+    first: Profile, second: Profile, partner: np.ndarray, margins: Margins, cells: _Cells, band: Band
+) -> tuple:
+    count = _list_cells(first, second, partner, cells)
+    if count:
+        rows, columns, count = _keep(first, second, cells, count, margins, band)
+    else:
+        rows, columns = _append(band.rows, 0, 0, len(first.letter)), _append(band.columns, 0, 0, len(second.letter))
+    cell = 0
+    for row in range(rows):
+        cell += cell < count and cells.row[cell] < row
+        behind, ahead = cell - 1 - margins.reach, cell + margins.reach
+        band.window.lower[row] = cells.column[behind] if behind >= 0 else 0
+        band.window.upper[row] = cells.column[ahead] + 1 if ahead < count else columns
+    return rows, columns
+
+
+def band_of(first: Profile, second: Profile, partner: np.ndarray, margins: Margins) -> Band:
+    """`partner` is the guide: for each column of the first profile, one of the second or -1."""
+    kept_rows, lower, upper, *cells = np.empty((6, first.width), np.int32)
+    band = Band(kept_rows, np.empty(second.width, np.int32), Window(lower, upper), np.full(first.width, -1, np.int32))
+    rows, columns = _fill_band(first, second, partner, margins, _Cells(*cells), band)
+    return Band(kept_rows[:rows], band.columns[:columns], Window(lower[:rows], upper[:rows]), band.splice[:rows])
+
+
+@kernel
+def strain(band: Band, cells: Diagonals) -> int:
+    """WAVERS if a splice is in doubt, plus TOUCHES if probability lies on the edge of the band."""
+    unsure = touches = 0
+    for column in band.splice:
+        unsure += column >= 0
+    for cell in range(len(cells.first)):
+        row, column, weight = cells.first[cell], cells.second[cell], cells.weight[cell]
+        unsure -= band.splice[row] == column and weight > _SURE_AT_SPLICE
+        if weight > _FELT_AT_EDGE:
+            touches += 0 < column == band.window.lower[row] or column + 1 == band.window.upper[row] < len(band.columns)
+    return WAVERS * (unsure > 0) + TOUCHES * (touches > 0)

@@ -1,0 +1,63 @@
+"""Sequences that look like the same circle as the first, cut at another place."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dialign.core.sequences import Family
+
+# Each end is looked up by the words of this many residues, of which this many must agree on one place.
+_END, _VOTES = 250, 6
+_SHORTEST_OFFSET = 12
+# The two ends may lie this far apart in the first sequence, or this share of its length.
+_SLACK, _SLACK_SHARE = 12, 0.03
+_MOST_CHECKED = 2000
+
+
+class Rotation(NamedTuple):
+    sequence: int
+    offset: int  # how many residues of the first sequence come before its start
+
+
+class _Index:
+    """The words that the first sequence has just once."""
+
+    def __init__(self, family: Family) -> None:
+        self.letters, self.word = family.unknown, 5 if family.type == "protein" else 11
+        self.words, self.places, counts = np.unique(self.words_of(family.codes[family.span(0)]), True, False, True)
+        self.places[counts > 1] = -1
+
+    def words_of(self, codes: np.ndarray) -> np.ndarray:
+        return sliding_window_view(codes.astype(np.int64), self.word) @ (self.letters + 2) ** np.arange(self.word)
+
+    def place_of(self, codes: np.ndarray) -> int | None:
+        """Where these residues start in the first sequence."""
+        words = self.words_of(codes)
+        at = np.minimum(np.searchsorted(self.words, words), len(self.words) - 1)
+        found = np.flatnonzero((self.words[at] == words) & (self.places[at] >= 0))
+        starts, votes = np.unique(self.places[at[found]] - found, return_counts=True)
+        return int(starts[votes.argmax()]) if votes.max(initial=0) >= min(_VOTES, len(words) // 3) else None
+
+
+def rotations(family: Family) -> list[Rotation]:
+    """Those whose start and end meet inside the first sequence."""
+    length = int(family.lengths[0])
+    if length < 5 * _SHORTEST_OFFSET:
+        return []
+    index, found, slack = _Index(family), [], max(_SLACK, _SLACK_SHARE * length)
+    size = min(_END, length // 3)
+    for sequence in np.flatnonzero(np.abs(family.lengths - length) < 0.2 * length)[1:_MOST_CHECKED].tolist():
+        codes = family.codes[family.span(sequence)]
+        start = index.place_of(codes[:size])
+        if start is None or not _SHORTEST_OFFSET <= start % length <= length - _SHORTEST_OFFSET:
+            continue
+        last = index.place_of(codes[-size:])
+        # An end that lies across the first sequence's cut is placed by its other part, a whole turn away.
+        if last is not None and abs((last + size - start + length // 2) % length - length // 2) <= min(
+            slack, start % length / 2, -start % length / 2
+        ):
+            found.append(Rotation(sequence, start % length))
+    return found

@@ -1,0 +1,61 @@
+"""When two profiles are close enough to be aligned as ancestors, and need not go through the engine.
+
+The ancestors' model is the better one where it is sure. Where it is not, real sequences gain more from the context
+of a residue and from third sequences.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from dialign.backends.ancestral.model import FamilyModel
+from dialign.backends.ancestral.profiles import Profile
+from dialign.msa.meeting import NEARLY_SAME, Meeting, extent_of, meet_anew, seeded_guide
+
+
+class Reach(NamedTuple):
+    """For two single sequences. Both limits rise with the branches below the two, from which ancestors are known."""
+
+    length: float  # of the branch
+    doubt: float  # the share of the overlap that is expected to be wrong
+    usual_width: int  # longer sequences may have more doubt in proportion, since the engine costs them more
+
+
+REACHES = {"protein": Reach(0.6, 0.02, 400), "dna": Reach(0.45, 0.02, 250), "rna": Reach(0.45, 0.02, 250)}
+_LENGTH_GAIN, _LONGEST = 0.33, 1.8
+_DOUBT_GAIN, _MOST_DOUBT = 1.0, 0.12
+# On a shorter branch, a long stretch that matches nothing is foreign, and not just hard to align.
+_PLAINLY_CLOSE = 0.22
+# Shares of the overlap of two sides: that seeds must cover for a join to be tried, and that it must pair.
+_LEAST_GUIDED, _LEAST_PAIRED = 0.1, 0.6
+# Bits of evidence that a join needs, beyond those that name a place in the longer side.
+_LEAST_EVIDENCE = 10.0
+# A primer with ambiguity codes has no seed, but is cheap to try everywhere.
+LONGEST_UNSEEDED = 60
+
+
+def _is_close(reach: Reach, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
+    paired, overlap, _, in_blocks = extent_of(first, second, meeting.partner)
+    if meeting.evidence < math.log2(max(first.width, second.width)) + _LEAST_EVIDENCE:
+        return False
+    if paired < max(_LEAST_PAIRED * overlap, 1) or meeting.length > min(
+        reach.length * (1 + _LENGTH_GAIN * below), _LONGEST
+    ):
+        return False
+    if meeting.length < NEARLY_SAME:
+        return True
+    counted = overlap - in_blocks * (meeting.length < _PLAINLY_CLOSE)
+    doubt = 1 - meeting.probability[meeting.partner >= 0].sum() / counted
+    return doubt < min(reach.doubt * (1 + _DOUBT_GAIN * below) * max(paired / reach.usual_width, 1), _MOST_DOUBT)
+
+
+def close_meeting(model: FamilyModel, first: Profile, second: Profile, below: float) -> Meeting | None:
+    """The alignment of two profiles, if they are close. `below` is the length of all the branches under the two."""
+    guide = seeded_guide(model, first, second)
+    extent = extent_of(first, second, guide)
+    shorter, longer = sorted((first.width, second.width))
+    if extent.paired < _LEAST_GUIDED * extent.overlap and shorter > min(LONGEST_UNSEEDED, longer // 2):
+        return None
+    meeting = meet_anew(model, first, second, guide, _LONGEST)
+    return meeting if _is_close(REACHES[model.type], first, second, meeting, below) else None

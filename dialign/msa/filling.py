@@ -1,0 +1,178 @@
+"""Residues that say nothing of where they belong, but take up room: N and X, and stretches that match nothing.
+
+Left to themselves they would stand in columns of their own beside a gap, which reads as an insertion and a deletion.
+They are moved into the well-filled columns that their row leaves free between their neighbours.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.core.runs import Runs
+from dialign.core.sequences import Family, concatenated_ranges, offsets_of
+from dialign.runtime.jit import helper, kernel
+
+# The column of a residue that has none. It is not -1, so that it never starts a run that goes on to column 0.
+NO_COLUMN = -2
+# So few known residues between two runs of unknown ones this long are strays, too few to hold a place.
+_STRAYS, _AROUND_STRAYS = 4, 5
+_CODES_AT_ONCE = 1 << 22
+
+
+class Stretches(NamedTuple):
+    starts: np.ndarray
+    stops: np.ndarray
+
+
+class _Rooms(NamedTuple):
+    """For each stretch, the columns that it may take, and whether it is the head or the tail of its sequence."""
+
+    first: np.ndarray
+    stop: np.ndarray
+    is_head: np.ndarray
+    is_tail: np.ndarray
+
+
+def _merged(starts: np.ndarray, stops: np.ndarray, goes_on: np.ndarray, offsets: np.ndarray) -> Stretches:
+    """Join each stretch to the next where `goes_on` says so and both are of one sequence."""
+    owner = np.searchsorted(offsets, starts, "right")
+    is_last = np.append(~goes_on | (owner[1:] != owner[:-1]), True)[: len(starts)]
+    return Stretches(starts[np.roll(is_last, 1)], stops[is_last])
+
+
+def unknown_stretches(family: Family) -> Stretches:
+    codes, offsets = family.codes, family.offsets
+    parts = (
+        np.flatnonzero(codes[at : at + _CODES_AT_ONCE] == family.unknown) + at
+        for at in range(0, len(codes), _CODES_AT_ONCE)
+    )
+    found = [_merged(part, part + 1, np.diff(part) == 1, offsets) for part in parts]
+    starts, stops = map(np.concatenate, zip(*found, strict=True))
+    between, is_long = starts[1:] - stops[:-1], stops - starts >= _AROUND_STRAYS
+    return _merged(starts, stops, (between == 0) | ((between <= _STRAYS) & (is_long[1:] | is_long[:-1])), offsets)
+
+
+def at_ends(stretches: Stretches, offsets: np.ndarray) -> tuple[Stretches, Stretches]:
+    """Those that start or end a sequence, and the others."""
+    is_end = np.isin(stretches.starts, offsets) | np.isin(stretches.stops, offsets)
+    return Stretches(*(one[is_end] for one in stretches)), Stretches(*(one[~is_end] for one in stretches))
+
+
+def stretches_of(runs: Runs, chosen: np.ndarray, offsets: np.ndarray) -> Stretches:
+    starts, stops = runs.edges[:-1][chosen], runs.edges[1:][chosen]
+    return _merged(starts, stops, starts[1:] == stops[:-1], offsets)
+
+
+def widened(some: Stretches, others: Stretches, offsets: np.ndarray) -> Stretches:
+    """The stretches of either kind, with those that touch made one."""
+    starts, stops = map(np.concatenate, zip(some, others, strict=True))
+    order = np.argsort(starts, kind="stable")
+    starts, stops = starts[order], np.maximum.accumulate(stops[order])
+    return _merged(starts, stops, starts[1:] <= stops[:-1], offsets)
+
+
+def spanning_counts(runs: Runs, offsets: np.ndarray, width: int) -> np.ndarray:
+    """For each column, how many rows have begun and not yet ended."""
+    firsts, lasts = runs.column_at(offsets[:-1]), runs.column_at(offsets[1:] - 1)
+    return np.cumsum(np.bincount(firsts, None, width + 1) - np.bincount(lasts + 1, None, width + 1))[:width]
+
+
+def well_filled(runs: Runs, offsets: np.ndarray, width: int, without: Stretches, least: int) -> np.ndarray:
+    """The columns that hold at least `least` residues, and half of the other rows that span them."""
+    runs = runs.cut(np.concatenate(without))
+    counted = np.ones(len(runs.column))
+    counted[runs.chosen_runs(*without)] = 0
+    residues = runs.column_sums(counted, width)
+    others = spanning_counts(runs, offsets, width) - runs.column_sums(1 - counted, width) - 1
+    return (residues >= least) & (2 * residues >= others)
+
+
+@helper
+def _choose(columns: np.ndarray, good: np.ndarray, room: tuple[int, int, int], is_end: bool, taken: np.ndarray) -> bool:
+    """Mark the columns that one stretch should have, going through its room by `step`. False if it has them already."""
+    first, stop, step = room
+    astray, has_columns = 0, True
+    for column in range(first, stop, step):
+        taken[column] = False
+    for column in columns:
+        if column >= 0 and good[column] and not is_end:
+            taken[column] = True
+        else:
+            astray, has_columns = astray + 1, has_columns and column >= 0
+    left_over, last = astray, first - step
+    for column in range(first, stop, step):
+        if good[column] and not taken[column] and left_over:
+            taken[column], left_over = True, left_over - 1
+        last = column if taken[column] else last
+    if is_end and has_columns:
+        # What is left of an end closes up to the rest: beyond the last good column, or if need be before it.
+        for column in range(last + step, stop, step):
+            taken[column], left_over = left_over > 0, max(left_over - 1, 0)
+        for column in range(last, first - step, -step):
+            if left_over and not taken[column]:
+                taken[column], left_over = True, left_over - 1
+        return True
+    has_moved = left_over < astray
+    for column in columns:
+        if left_over and column >= 0 and not good[column]:
+            taken[column], left_over = True, left_over - 1
+    return has_moved
+
+
+@kernel
+def _fill(columns: np.ndarray, ends: np.ndarray, rooms: _Rooms, good: np.ndarray, taken: np.ndarray) -> None:
+    for stretch in range(len(rooms.first)):
+        own, is_head = columns[ends[stretch] : ends[stretch + 1]], rooms.is_head[stretch]
+        first, stop = rooms.first[stretch], rooms.stop[stretch]
+        room = (stop - 1, first - 1, -1) if is_head else (first, stop, 1)
+        if _choose(own, good, room, is_head or rooms.is_tail[stretch], taken):
+            at = len(own) - 1 if is_head else 0
+            for index in range(len(own)):
+                own[index] = NO_COLUMN
+            for column in range(room[0], room[1], room[2]):
+                if taken[column]:
+                    own[at], at = column, at + room[2]
+
+
+def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray, limits: np.ndarray) -> Runs:
+    """`good` marks the columns to move into, and row s must stay between the columns `limits[s]`.
+
+    An unknown residue in a good column is as sure as the neighbours of its stretch. A known one that moves gets 0.
+    """
+    owner = np.searchsorted(family.offsets, stretches.starts, "right") - 1
+    is_head, is_tail = stretches.starts == family.offsets[owner], stretches.stops == family.offsets[owner + 1]
+    owner, is_head, is_tail, starts, stops = (
+        one[~(is_head & is_tail)] for one in (owner, is_head, is_tail, *stretches)
+    )
+    if len(starts) == 0:
+        return runs
+    before, after = np.where(is_head, stops, starts - 1), np.where(is_tail, starts - 1, stops)
+    first = np.where(is_head, limits[owner, 0], runs.column_at(before) + 1)
+    stop = np.where(is_tail, limits[owner, 1], runs.column_at(after))
+    cut = runs.cut(np.concatenate([starts, stops]))
+    old, ends = cut.take(cut.chosen_runs(starts, stops)), offsets_of(stops - starts)
+    columns = old.columns()
+    _fill(columns, ends, _Rooms(first, stop, is_head, is_tail), good, np.empty(len(good), bool))
+    around = np.minimum(runs.confidence[runs.run_at(before)], runs.confidence[runs.run_at(after)])
+    confidence = np.where(columns == old.columns(), old.confidences(), np.float32(0))
+    is_held = (
+        (family.codes[concatenated_ranges(starts, stops - starts)] == family.unknown) & good[columns] & (columns >= 0)
+    )
+    confidence = np.where(is_held, np.maximum(confidence, np.repeat(around, stops - starts)), confidence)
+    return runs.replaced(starts, stops, Runs.of(columns, confidence, ends))
+
+
+def with_unknowns_filled(runs: Runs, family: Family, width: int, limits: np.ndarray | None = None) -> Runs:
+    unknown = unknown_stretches(family)
+    if len(unknown.starts) == 0:
+        return runs
+    limits = np.tile([0, width], (len(family), 1)) if limits is None else limits
+    return filled(runs, family, unknown, well_filled(runs, family.offsets, width, unknown, 1), limits)
+
+
+def closed_up(runs: Runs, width: int) -> tuple[Runs, np.ndarray]:
+    """Without the empty columns; and for each old column and for `width`, the new number of the next one kept."""
+    kept_before = offsets_of(runs.column_sums(None, width) > 0)
+    return runs._replace(column=kept_before[runs.column].astype(np.int32)), kept_before

@@ -1,0 +1,147 @@
+"""A family gathered into clades: exact copies under any back end, and close relatives under the default one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.core.layout import Layout
+from dialign.core.runs import Runs, join_runs
+from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Leader, as_bytes, offsets_of
+from dialign.msa.filling import (
+    Stretches,
+    at_ends,
+    closed_up,
+    filled,
+    spanning_counts,
+    stretches_of,
+    well_filled,
+    with_unknowns_filled,
+)
+from dialign.msa.settings import Settings
+
+# A clade's leader has the columns that this share of the members there have.
+_LEADER_OCCUPANCY = 0.3
+_LEADER_MEMBERS = 10
+
+
+class Gathering(NamedTuple):
+    """The clades' columns lie end to end, those of clade k from `starts[k]` on. They are in the order of the input."""
+
+    runs: Runs  # of the whole family, to those columns
+    starts: np.ndarray
+    clade_of: np.ndarray  # [sequence]
+
+    @property
+    def width(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def count(self) -> int:
+        return len(self.starts) - 1
+
+
+def _copies(family: Family, apart: set[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct sequences, and for each sequence its index among those."""
+    firsts: dict[object, int] = {}
+    keys = (record.residues if record.residues.isupper() else record.residues.upper() for record in family.records)
+    first_of = [firsts.setdefault(index if index in apart else key, index) for index, key in enumerate(keys)]
+    return np.unique(first_of, return_inverse=True)
+
+
+def _of_distinct(family: Family, free: np.ndarray, settings: Settings) -> Gathering:
+    """Only the sequences `free` may join a clade."""
+    clades = []
+    if settings.joins_relatives and len(free) > 1:
+        from dialign.msa.relatives import clades_of
+
+        clades = clades_of(family, free, settings)
+    first_member, widths = np.arange(len(family)), family.lengths.copy()
+    for clade in clades:
+        first_member[clade.members], widths[clade.members] = clade.members[0], clade.width
+    firsts, clade_of = np.unique(first_member, return_inverse=True)
+    starts = offsets_of(widths[firsts])
+    lone = np.flatnonzero(np.bincount(clade_of)[clade_of] == 1)
+    parts = [
+        Runs(offsets_of(family.lengths[lone]), starts[clade_of[lone]].astype(np.int32), np.ones(len(lone), np.float32))
+    ]
+    parts += [
+        clade.runs._replace(column=clade.runs.column + np.int32(starts[clade_of[clade.members[0]]])) for clade in clades
+    ]
+    order = np.concatenate([lone, *(clade.members for clade in clades)])
+    return Gathering(join_runs(parts).rows(offsets_of(family.lengths[order]), np.argsort(order)), starts, clade_of)
+
+
+def _limits(gathering: Gathering) -> np.ndarray:
+    """[sequence, first | stop]: the columns of its clade."""
+    return np.column_stack([gathering.starts[gathering.clade_of], gathering.starts[gathering.clade_of + 1]])
+
+
+def _padded(family: Family, gathering: Gathering, lone: Stretches) -> Gathering:
+    """With room for the longest lone end of each clade on either side of it."""
+    runs, starts, clade_of = gathering
+    room = np.zeros(gathering.count, np.int64)
+    np.maximum.at(room, clade_of[np.searchsorted(family.offsets, lone.starts, "right") - 1], lone.stops - lone.starts)
+    room[np.bincount(clade_of) == 1] = 0
+    before = offsets_of(2 * room)
+    shift = (before[:-1] + room)[np.searchsorted(starts, runs.column, "right") - 1]
+    return Gathering(runs._replace(column=(runs.column + shift).astype(np.int32)), starts + before, clade_of)
+
+
+def _tidied(family: Family, gathering: Gathering) -> Gathering:
+    """With equal gaps settled, and unknown residues and then lone ones moved into the gaps beside them."""
+    from dialign.msa.equal_gaps import with_gaps_settled
+
+    runs = with_gaps_settled(gathering.runs, family, gathering.width)
+    runs = with_unknowns_filled(runs, family, gathering.width, _limits(gathering))
+    marked = runs.through(Runs.of(np.arange(gathering.width), runs.column_sums(None, gathering.width) != 1))
+    lone = stretches_of(marked, marked.confidence == 0, family.offsets)
+    ends, inner = at_ends(lone, family.offsets)
+    gathering = _padded(family, gathering._replace(runs=runs), ends)
+    runs, width, limits = gathering.runs, gathering.width, _limits(gathering)
+    runs = filled(runs, family, ends, well_filled(runs, family.offsets, width, ends, 1), limits)
+    runs = filled(runs, family, inner, well_filled(runs, family.offsets, width, lone, 2), limits)
+    runs, kept_before = closed_up(runs, width)
+    return Gathering(runs, kept_before[gathering.starts], gathering.clade_of)
+
+
+def gather(family: Family, settings: Settings) -> Gathering:
+    """Sequences with anchors stay by themselves, since the engine must place those."""
+    anchored = {sequence - 1 for anchor in settings.anchors for sequence in anchor[:2]}
+    kept, copy_of = _copies(family, set(range(len(family))) if settings.keep_copies else anchored)
+    distinct = family if len(kept) == len(family) else family.subset(kept)
+    runs, starts, clade_of = _of_distinct(distinct, np.flatnonzero(~np.isin(kept, list(anchored))), settings)
+    gathering = Gathering(runs.rows(distinct.offsets, copy_of), starts, clade_of[copy_of])
+    return _tidied(family, gathering) if gathering.count < len(distinct) else gathering
+
+
+def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray]:
+    """Of one clade; and which of its columns the leader has."""
+    counts = Layout(members, runs, runs.confidence > 0).letter_counts()
+    is_led = runs.column_sums(None, width) >= _LEADER_OCCUPANCY * spanning_counts(runs, members.offsets, width)
+    codes = np.where(counts.any(axis=1), counts.argmax(axis=1), members.unknown)
+    letters = as_bytes(AMINO_ACIDS + "X" if members.type == "protein" else BASES + "N")
+    index = np.where(is_led, np.cumsum(is_led) - 1, -1)
+    chosen = np.unique(np.linspace(0, len(members) - 1, _LEADER_MEMBERS).round().astype(int)).tolist()
+    sample = tuple(
+        (members.records[one].residues, index[runs.between(*members.offsets[one : one + 2]).columns()])
+        for one in chosen
+    )
+    return Leader(members.records[0].header, letters[codes[is_led]].tobytes().decode(), len(members), sample), is_led
+
+
+def leaders_of(family: Family, gathering: Gathering) -> tuple[Family, np.ndarray]:
+    """A sequence to stand for each clade, and the column of each of their residues."""
+    runs, starts, clade_of = gathering
+    sizes, order = np.bincount(clade_of), np.argsort(clade_of, kind="stable")
+    edges = offsets_of(sizes)
+    records = [family.records[first] for first in order[edges[:-1]].tolist()]
+    is_led = np.ones(gathering.width, bool)
+    for clade in np.flatnonzero(sizes > 1).tolist():
+        sequences = order[edges[clade] : edges[clade + 1]]
+        members, (start, stop) = family.subset(sequences), starts[clade : clade + 2].tolist()
+        if any(record.residues.upper() != records[clade].residues.upper() for record in members.records):
+            own = runs.rows(family.offsets, sequences)
+            records[clade], is_led[start:stop] = _leader(members, own._replace(column=own.column - start), stop - start)
+    return Family(tuple(records), family.type), np.flatnonzero(is_led)

@@ -1,0 +1,136 @@
+"""Families evolved down random trees, whose true alignment is known at any distance.
+
+A protein family takes its columns' preferences and its gap sites from a profile HMM. A nucleotide family has a general
+reversible model. Both have sites, and whole stretches, that change faster than others.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record, offsets_of
+from training.references import Reference
+
+_LEAVES = (6, 48)
+_LENGTHS = {"protein": (120, 500), "dna": (300, 1200)}
+# Substitutions at a site from the root to a leaf, and insertions (as many as deletions) for each substitution.
+_HEIGHTS = {"protein": (0.15, 1.3), "dna": (0.05, 0.5)}
+_INDELS = {"protein": (0.008, 0.04), "dna": (0.015, 0.08)}
+_INDEL_POWERS, _LONGEST_INDEL = (1.4, 2.1), 60
+_STRETCH = 25
+
+
+class Sites(NamedTuple):
+    """One sequence, with an entry for each residue."""
+
+    letter: np.ndarray
+    name: np.ndarray  # of its column
+    rate: np.ndarray
+    gap_rate: np.ndarray
+    preference: np.ndarray  # [residue, letter]
+
+
+class Profiles:
+    """Profile HMMs end to end in an .npz file, as `match`, `trans` (from MM, MI, MD), `length` and `alphabet`."""
+
+    def __init__(self, path: Path) -> None:
+        with np.load(path) as content:
+            order = [str(content["alphabet"]).index(letter) for letter in AMINO_ACIDS]
+            self.match = content["match"][:, order]
+            self.leaving = content["trans"][:, 1:3].astype(float).sum(axis=1)
+            self.offsets = offsets_of(content["length"])
+
+    def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The preferences and the relative gap rates of one family's columns."""
+        shortest, longest = _LENGTHS["protein"]
+        chosen = random.choice(np.flatnonzero(np.diff(self.offsets) >= shortest))
+        span = slice(self.offsets[chosen], min(self.offsets[chosen + 1], self.offsets[chosen] + longest))
+        preference, gap_rate = self.match[span].astype(float) + 1e-4, np.sqrt(self.leaving[span])
+        return preference / preference.sum(axis=1, keepdims=True), gap_rate / gap_rate.mean()
+
+
+def _drawn(odds: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A column for each row."""
+    sums = np.cumsum(odds, axis=1)
+    return (sums < sums[:, -1:] * random.random((len(odds), 1))).sum(axis=1)
+
+
+class _History:
+    def __init__(
+        self, type: str, exchange: np.ndarray, root: tuple[np.ndarray, np.ndarray], random: np.random.Generator
+    ) -> None:
+        self.exchange, self.random = exchange, random
+        self.shape = random.uniform(0.6, 2.5)
+        self.indel_rate = random.uniform(*_INDELS[type])
+        self.indel_odds = np.arange(1, _LONGEST_INDEL + 1) ** -random.uniform(*_INDEL_POWERS)
+        preference, gap_rate = root
+        self.background = preference.mean(axis=0)
+        self.order = list(range(len(preference)))
+        pace = np.repeat(random.lognormal(0, random.uniform(0, 0.6), len(preference)), _STRETCH)[: len(preference)]
+        self.root = self.new_sites(preference, np.array(self.order), pace / pace.mean(), gap_rate * pace / pace.mean())
+
+    def new_sites(self, preference: np.ndarray, names: np.ndarray, pace: np.ndarray, gap_rate: np.ndarray) -> Sites:
+        rate = pace * self.random.gamma(self.shape, 1 / self.shape, len(names))
+        return Sites(_drawn(preference, self.random), names, rate, gap_rate, preference)
+
+    def substituted(self, sites: Sites, length: float) -> Sites:
+        """Each site is a Markov chain that drifts to its own preferences, at a mean rate of 1 over the sites."""
+        letter = sites.letter.copy()
+        mean = np.mean(((sites.preference @ self.exchange) * sites.preference).sum(axis=1))
+        left, active = sites.rate * length / mean, np.arange(len(letter))
+        while len(active):
+            odds = self.exchange[letter[active]] * sites.preference[active]
+            left[active] -= self.random.exponential(1 / odds.sum(axis=1))
+            changes = left[active] > 0
+            active = active[changes]
+            letter[active] = _drawn(odds[changes], self.random)
+        return sites._replace(letter=letter)
+
+    def with_indel(self, sites: Sites) -> Sites:
+        at = int(_drawn(sites.gap_rate[None], self.random)[0])
+        size = int(_drawn(self.indel_odds[None], self.random)[0]) + 1
+        if self.random.random() < 0.5:
+            kept = np.r_[:at, at + size : len(sites.letter)]
+            return Sites(*(values[kept] for values in sites)) if len(kept) > _LONGEST_INDEL else sites
+        names, place = np.arange(len(self.order), len(self.order) + size), self.order.index(sites.name[at])
+        self.order[place:place] = names.tolist()
+        new = self.new_sites(
+            np.tile(self.background, (size, 1)), names, np.ones(size), np.full(size, sites.gap_rate[at])
+        )
+        return Sites(*(np.concatenate([old[:at], added, old[at:]]) for old, added in zip(sites, new, strict=True)))
+
+    def leaves(self, sites: Sites, count: int, height: float) -> list[Sites]:
+        """The tree splits at random times into parts of random sizes, and each branch has a pace of its own."""
+        if count == 1:
+            return [sites]
+        first, found = int(self.random.integers(1, count)), []
+        for size in (first, count - first):
+            below = height * self.random.beta(1 + np.log2(size), 1.2) if size > 1 else 0
+            length = (height - below) * self.random.lognormal(0, 0.3)
+            child = self.substituted(sites, length)
+            for _ in range(self.random.poisson(2 * self.indel_rate * length * len(child.letter))):
+                child = self.with_indel(child)
+            found += self.leaves(child, size, below)
+        return found
+
+
+def _evolved(name: str, type: str, history: _History) -> Reference:
+    random, letters = history.random, np.array(list(AMINO_ACIDS if type == "protein" else BASES))
+    count, height = (np.exp(random.uniform(*np.log(span))) for span in (_LEAVES, _HEIGHTS[type]))
+    leaves = history.leaves(history.root, round(count), height)
+    records = tuple(Record(f"s{index}", "".join(letters[leaf.letter])) for index, leaf in enumerate(leaves))
+    place = np.argsort(history.order)
+    return Reference(name, Family(records, type), [place[leaf.name] for leaf in leaves])
+
+
+def protein_family(name: str, profiles: Profiles, exchange: np.ndarray, random: np.random.Generator) -> Reference:
+    return _evolved(name, "protein", _History("protein", exchange, profiles.draw(random), random))
+
+
+def dna_family(name: str, exchange: np.ndarray, random: np.random.Generator) -> Reference:
+    noise, length = random.lognormal(0, 0.25, (4, 4)), random.integers(*_LENGTHS["dna"])
+    root = np.tile(random.dirichlet([20] * 4), (length, 1)), np.ones(length)
+    return _evolved(name, "dna", _History("dna", exchange * noise * noise.T, root, random))
