@@ -15,12 +15,11 @@ from dialign.backends.scored.aligners import Affine, DontCare, Gap4
 from dialign.core.sequences import AMINO_ACIDS, BASES
 from dialign.errors import InputError
 from dialign.runtime.events import advance, collected, stage
+from dialign.runtime.kernel_cache import writable_cache
 
 
 def compile_kernels() -> Path:
     """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
-    from dialign.runtime.jit import writable_cache
-
     folder = writable_cache()
     if folder is None:
         raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")

@@ -1,79 +1,33 @@
-"""The kernel decorators, and the cache of compiled code.
+"""The kernel decorators.
 
-Kernels release the GIL and cannot allocate: the caller owns every array. That spares them reference counting and
-halves the time to compile.
+Kernels release the GIL and cannot allocate: the caller owns every array. So their machine code needs nothing from
+numba, which takes longer to import than a small job takes to run. It is imported only when something must be compiled.
 """
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import hashlib
-import os
-import pickle
-import re
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import importlib
+import threading
+from collections.abc import Callable
 from typing import Any
 
-import numba
-from numba.core import caching, compiler, serialize
-
 from dialign.runtime.events import log
-from dialign.version import VERSION
+from dialign.runtime.kernel_cache import end_turn_soon, name_for, read_or_take_turn, write
+from dialign.runtime.native import Entry, kind_of, loaded
 
-_PACKAGE_PARENT = Path(__file__).resolve().parents[2]
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_TOP_LEVEL_IMPORT = re.compile(rb"^from (dialign[\w.]*) import", re.MULTILINE)
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls, on first use, and keep the result on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = _KernelCache(function)
-    return dispatcher
+_loading = threading.RLock()
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call. LLVM inlines it, so its array arguments cost nothing."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+class Deferred:
+    """Stands for something of numba's, in the globals of a kernel, until that is compiled."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self.resolved = functools.cache(make)
 
 
-def _cache_folders() -> Iterator[Path]:
-    """Where compiled code may be, best first. Only folders of this user: the files are executed."""
-    if chosen := os.environ.get("DIALIGN_CACHE_DIR"):
-        yield Path(chosen)
-        return
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    if os.path.isabs(home):
-        yield Path(home, "dialign")
-    with contextlib.suppress(OSError, AttributeError):
-        folder = Path(tempfile.gettempdir(), f"dialign-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-            yield folder
-
-
-def writable_cache() -> Path | None:
-    for folder in _cache_folders():
-        with contextlib.suppress(OSError):
-            (folder / VERSION).mkdir(parents=True, exist_ok=True)
-            if os.access(folder / VERSION, os.W_OK):
-                return folder
-    return None
-
-
-@functools.cache
-def _source_digest(path: Path) -> bytes:
-    """A hash of a file and of all that it imports from the package, whose code and constants a kernel may hold."""
-    source = path.read_bytes() if path.is_file() else b""
-    digest = hashlib.sha256(source)
-    for module in _TOP_LEVEL_IMPORT.findall(source):
-        digest.update(_source_digest(_PACKAGE_PARENT / (module.decode().replace(".", "/") + ".py")))
-    return digest.digest()
+def _compiler() -> Any:
+    return importlib.import_module("dialign.runtime.compiler")
 
 
 @functools.cache
@@ -81,38 +35,58 @@ def _announce_compiling() -> None:
     log.getChild("jit").info("compiling kernels for this machine; later runs start at once")
 
 
-class _KernelCache(caching.NullCache):
-    """One file for each kernel and signature, named for everything that the machine code depends on.
-
-    numba's own cache misses changes in imported files, shares an index between processes without a lock, and fails
-    where nothing is writable. Loading through it also imports all of numba's compiler and scipy.linalg.
-    """
-
+class _Kernel(Deferred):
     def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(lambda: _compiler().jitted(function, inline=False))
+        functools.update_wrapper(self, function)
         self.function = function
+        self.entries: dict[str, Entry] = {}
+        # An entry returns NotImplemented unless the arguments have these classes and the kind it was compiled for.
+        self.variants: list[tuple[Entry, tuple[type, ...]]] = []
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        setting = (str(signature), codegen.magic_tuple(), numba.__version__, numba.config.BOUNDSCHECK, sys.version)
-        digest = hashlib.sha256(repr(setting).encode() + _source_digest(Path(self.function.__code__.co_filename)))
-        return f"{VERSION}/{self.function.__name__}-{digest.hexdigest()[:24]}"
+    def __call__(self, *arguments: Any) -> Any:
+        for entry, classes in self.variants:
+            if (result := entry(arguments, classes)) is not NotImplemented:
+                return result
+        found: list[type] = []
+        kind = kind_of(arguments, found)
+        with _loading:
+            if kind not in self.entries:
+                self.entries[kind] = self.entry_for(kind, arguments)
+            self.variants.append((self.entries[kind], tuple(found)))
+        result = self.entries[kind](arguments, tuple(found))
+        assert result is not NotImplemented
+        return result
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context.codegen())
-        for folder in _cache_folders():
-            with contextlib.suppress(OSError):
-                stored = (folder / name).read_bytes()
-                if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
-        _announce_compiling()
-        return None
+    def entry_for(self, kind: str, arguments: tuple[Any, ...]) -> Entry:
+        name = name_for(self.function, kind)
+        code = read_or_take_turn(name)
+        if code is None:
+            _announce_compiling()
+            try:
+                code = _compiler().machine_code(self.resolved(), arguments)
+                if code is None:
+                    dispatcher = self.resolved()
+                    return lambda given, _: dispatcher(*given)
+                write(name, code)
+            finally:
+                end_turn_soon()
+        return loaded(code, self.function.__name__)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if folder := writable_cache():
-            payload, path = serialize.dumps(compiled._reduce()), folder / self._file_name(signature, compiled.codegen)
-            draft = path.with_suffix(f".{os.urandom(6).hex()}")
-            with contextlib.suppress(OSError):  # a full disk costs only the time to compile again
-                try:
-                    draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                    draft.replace(path)
-                finally:
-                    draft.unlink(missing_ok=True)
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls, on first use, and keep the result on disk.
+
+    It takes arrays, numbers and tuples of those, by position. It returns a number, a tuple of numbers or nothing.
+    """
+    return _Kernel(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. LLVM inlines it, so its array arguments cost nothing."""
+    return Deferred(lambda: _compiler().jitted(function, inline=True))
+
+
+def operations_of(module: str) -> Callable[[str], Any]:
+    """Gives the intrinsics of a module by name, without importing it."""
+    return lambda name: Deferred(lambda: getattr(importlib.import_module(module), name))

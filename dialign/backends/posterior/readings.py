@@ -73,7 +73,7 @@ class ResidueReading(Reading):
         layout = lay_out([one, *(other[:, :, order] for order in orders)], prior.overhang)
         pairs = Pairs.whole(sizes, np.zeros(count), np.arange(1, count + 1))
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
-        return posteriors(ResidueMachine, odds, layout, offsets_of(sizes), pairs, 1, math.inf).totals
+        return posteriors(ResidueMachine, odds, layout, offsets_of(sizes), pairs, 1.0, math.inf).totals
 
 
 class CodonReading(Reading):

@@ -1,0 +1,210 @@
+"""Compiled kernels on disk: one file for each, named for everything that its machine code depends on.
+
+The files are executed, so those of other users are ignored unless DIALIGN_CACHE_DIR names their folder.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import os
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from dialign.runtime.native import MachineCode, linker
+from dialign.version import VERSION
+
+_PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+_USED_MODULE = re.compile(rb'(?:\nfrom |operations_of\(")(dialign\.\w+\.[\w.]+)')
+_SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+_CHECKSUM_BYTES, _SIZE_BYTES = 32, 8
+# A process keeps its turn for a moment after each kernel, since it has numba loaded and will soon need the next.
+_LINGER_SECONDS, _POLL_SECONDS = 1.0, 0.05
+# One that holds it for longer than this without a result has been suspended.
+_PATIENCE_SECONDS = 120
+
+#: Why each kernel that this process compiled but could not keep was lost.
+unsaved: list[str] = []
+
+
+def _is_ours(status: os.stat_result) -> bool:
+    return not hasattr(os, "getuid") or status.st_uid in (os.getuid(), 0)
+
+
+def _candidates() -> Iterator[Path]:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isabs(home):
+        yield Path(home, "dialign")
+    import tempfile
+
+    with contextlib.suppress(OSError, AttributeError):
+        yield Path(tempfile.gettempdir(), f"dialign-{os.getuid()}")
+
+
+def _folders() -> Iterator[Path]:
+    """Where compiled code may be, best first."""
+    if chosen := os.environ.get("DIALIGN_CACHE_DIR"):
+        yield Path(chosen)
+        return
+    for folder in _candidates():
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if _is_ours(folder.lstat()) and _is_ours(folder.stat()):
+                yield folder
+
+
+def _is_trusted(status: os.stat_result) -> bool:
+    return bool(os.environ.get("DIALIGN_CACHE_DIR")) or (_is_ours(status) and not status.st_mode & 0o022)
+
+
+def writable_cache() -> Path | None:
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            (folder / VERSION).mkdir(parents=True, exist_ok=True)
+            if os.access(folder / VERSION, os.W_OK):
+                return folder
+    return None
+
+
+def private_folder() -> Path | None:
+    """For numba's own cache, which checks nothing about its files."""
+    with contextlib.suppress(OSError):
+        if folder := writable_cache():
+            own = folder / VERSION / "numba"
+            own.mkdir(mode=0o755, exist_ok=True)
+            if os.name != "posix" or _is_trusted(own.lstat()):
+                return own
+    return None
+
+
+@functools.cache
+def _source(path: Path) -> tuple[bytes, list[Path]]:
+    """A file's hash, and the files of the package whose code and constants its kernels may hold."""
+    source = path.read_bytes() if path.is_file() else b""
+    used = [_PACKAGE_PARENT / (module.decode().replace(".", "/") + ".py") for module in _USED_MODULE.findall(source)]
+    return hashlib.sha256(source).digest(), used
+
+
+@functools.cache
+def _source_digest(path: Path) -> bytes:
+    paths = [path, Path(__file__).with_name("compiler.py")]
+    for one in paths:
+        paths += [used for used in dict.fromkeys(_source(one)[1]) if used not in paths]
+    return b"".join(_source(one)[0] for one in paths)
+
+
+@functools.cache
+def _toolchain() -> bytes:
+    """numba's version is read from its file, since importing it is what the cache is there to avoid."""
+    import llvmlite
+
+    numba = importlib.util.find_spec("numba")
+    numba_version = _source(Path(numba.origin).with_name("_version.py"))[0] if numba and numba.origin else b""
+    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+    settings = [item for item in settings if item[0] not in _SETTINGS_WITHOUT_EFFECT]
+    cpu = [linker().get_process_triple(), linker().get_host_cpu_name()]
+    with contextlib.suppress(RuntimeError):
+        cpu.append(linker().get_host_cpu_features().flatten())
+    return repr((sys.version, llvmlite.__version__, numba_version, settings, cpu)).encode()
+
+
+def name_for(function: Callable[..., Any], kind: str) -> str:
+    digest = hashlib.sha256(kind.encode() + _toolchain() + _source_digest(Path(function.__code__.co_filename)))
+    return f"{VERSION}/{function.__name__}-{digest.hexdigest()[:24]}"
+
+
+def _checksum(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + payload).digest()
+
+
+def _read(name: str) -> MachineCode | None:
+    for folder in _folders():
+        with contextlib.suppress(OSError), open(folder / name, "rb") as stream:
+            if not _is_trusted(os.fstat(stream.fileno())):
+                continue
+            checksum, payload = stream.read(_CHECKSUM_BYTES), stream.read()
+            if checksum == _checksum(name, payload):
+                cut = _SIZE_BYTES + int.from_bytes(payload[:_SIZE_BYTES])
+                return MachineCode(payload[_SIZE_BYTES:cut], payload[cut:])
+    return None
+
+
+def write(name: str, code: MachineCode) -> None:
+    """A failure costs only the time to compile again."""
+    if (folder := writable_cache()) is None:
+        unsaved.append("no folder is writable")
+        return
+    payload = len(code.kernel).to_bytes(_SIZE_BYTES) + code.kernel + code.entry
+    draft = (folder / name).with_suffix(f".{os.urandom(6).hex()}")
+    try:
+        with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o644)) as stream:
+            stream.write(_checksum(name, payload) + payload)
+        draft.replace(folder / name)
+    except OSError as error:
+        unsaved.append(error.strerror or str(error))
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+class _Turn:
+    """The right to compile, as a lock on a file, so that processes which start together do the work once."""
+
+    def __init__(self) -> None:
+        self.guard = threading.Lock()
+        self.descriptor: int | None = None
+        self.timer: threading.Timer | None = None
+
+    def take(self) -> bool:
+        """False if another process has it. Where files cannot be locked, every process has it."""
+        with self.guard:
+            self.timer = None
+            if self.descriptor is not None or (folder := writable_cache()) is None:
+                return True
+            try:
+                import fcntl
+
+                self.descriptor = os.open(folder / VERSION / "lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644)
+                fcntl.flock(self.descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (ImportError, OSError) as error:
+                self.close()
+                return not isinstance(error, BlockingIOError)
+            return True
+
+    def close(self) -> None:
+        if self.descriptor is not None:
+            os.close(self.descriptor)
+            self.descriptor = None
+
+    def end(self) -> None:
+        with self.guard:
+            if self.timer is threading.current_thread():
+                self.close()
+
+    def end_soon(self) -> None:
+        with self.guard:
+            self.timer = threading.Timer(_LINGER_SECONDS, self.end)
+            self.timer.daemon = True
+            self.timer.start()
+
+
+_turn = _Turn()
+end_turn_soon = _turn.end_soon
+
+
+def read_or_take_turn(name: str) -> MachineCode | None:
+    """The code, as soon as any process has made it; or None, and then the caller compiles and calls `end_turn_soon`."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while (code := _read(name)) is None:
+        if _turn.take() or time.monotonic() > deadline:
+            if (code := _read(name)) is not None:
+                end_turn_soon()
+            break
+        time.sleep(_POLL_SECONDS)
+    return code

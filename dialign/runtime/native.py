@@ -1,0 +1,77 @@
+"""Machine code as a Python callable, through llvmlite's linker alone."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+#: Takes the arguments, and the classes that `kind_of` found in them.
+Entry = Callable[[tuple[Any, ...], tuple[type, ...]], Any]
+ENTRY_NAME = "dialign_entry"
+# The functions of Python's stable interface that an entry calls.
+PYTHON_CALLS = (
+    "PyEval_RestoreThread", "PyEval_SaveThread", "PyFloat_AsDouble", "PyLong_AsLongLong", "PyObject_IsTrue",
+    "Py_BuildValue", "Py_IncRef",
+)  # fmt: skip
+_SIGNATURE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
+_PLAIN_KINDS: dict[type, str] = {bool: "|b1", int: np.dtype(np.int64).str, float: np.dtype(np.float64).str}
+# Code is unmapped when its engine is collected.
+_engines: list[Any] = []
+
+
+class MachineCode(NamedTuple):
+    """Two object files."""
+
+    kernel: bytes
+    entry: bytes
+
+
+def kind_of(value: Any, classes: list[type]) -> str:
+    """All that machine code depends on in an argument. `classes` gains those of its parts, in the order checked."""
+    classes.append(type(value))
+    if isinstance(value, np.ndarray):
+        classes.append(type(value.dtype))
+        order = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
+        return f"{value.dtype.str}[{value.ndim}{order}{'w' * value.flags.writeable}]"
+    if isinstance(value, tuple):
+        return f"{type(value).__qualname__}({','.join(kind_of(part, classes) for part in value)})"
+    return value.dtype.str if isinstance(value, np.generic) else _PLAIN_KINDS[type(value)]
+
+
+@functools.cache
+def linker() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    for name in PYTHON_CALLS:
+        binding.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
+    binding.add_symbol("dialign_mismatch", id(NotImplemented))
+    binding.add_symbol("dialign_failure", id(Ellipsis))
+    return binding
+
+
+def target_machine() -> Any:
+    return linker().Target.from_default_triple().create_target_machine(codemodel="jitdefault", jit=True)
+
+
+def loaded(code: MachineCode, name: str) -> Entry:
+    """Each kernel gets its own engine, since two may hold different helpers under one name."""
+    binding = linker()
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+    for data in code:
+        engine.add_object_file(binding.ObjectFileRef.from_data(data))
+    engine.finalize_object()
+    _engines.append(engine)
+    call = _SIGNATURE(engine.get_function_address(ENTRY_NAME))
+
+    def entry(arguments: tuple[Any, ...], classes: tuple[type, ...]) -> Any:
+        if (result := call(arguments, classes)) is Ellipsis:
+            raise IndexError(f"the kernel {name} met an index or a shape that is out of range")
+        return result
+
+    return entry
