@@ -23,8 +23,8 @@ class _Work(NamedTuple):
     order: np.ndarray  # int32 [cell]
     previous: np.ndarray  # int32 [cell]
     score: np.ndarray  # [cell]
-    column_paired: np.ndarray  # [column], zero
-    best: np.ndarray  # int32 [column + 1], -1: Fenwick tree of the best cell that ends before each column
+    column_paired: np.ndarray  # [column + 1]
+    best: np.ndarray  # int32 [column + 1]: Fenwick tree of the best cell that ends before each column
 
 
 @helper
@@ -32,7 +32,6 @@ def _sort_by_row(cells: Diagonals, work: _Work, path: Path) -> None:
     for cell in range(len(cells.first)):
         work.ends[cells.first[cell] + 1] += 1
         path.paired[cells.first[cell]] += cells.weight[cell]
-        work.column_paired[cells.second[cell]] += cells.weight[cell]
     for row in range(len(path.partner)):
         work.ends[row + 1] += work.ends[row]
     for cell in range(len(cells.first)):
@@ -62,11 +61,15 @@ def _offer(work: _Work, cell: int, column: int) -> None:
         column += column & -column
 
 
-@kernel
-def _find_path(cells: Diagonals, caution: float, jump: float, work: _Work, path: Path) -> None:
-    _sort_by_row(cells, work, path)
-    above = start = 0
-    for row in range(len(path.partner)):
+@helper
+def _chain(cells: Diagonals, top: int, stop: int, caution: float, jump: float, work: _Work, path: Path) -> None:
+    """Through the rows from `top` to `stop`."""
+    above = start = work.ends[top - 1] if top else 0
+    for column in range(len(work.best)):
+        work.best[column], work.column_paired[column] = -1, 0
+    for cell in work.order[start : work.ends[stop - 1]]:
+        work.column_paired[cells.second[cell]] += cells.weight[cell]
+    for row in range(top, stop):
         for cell in work.order[start : work.ends[row]]:
             column = np.int64(cells.second[cell])
             previous, score = _best_before(work, column)
@@ -87,14 +90,23 @@ def _find_path(cells: Diagonals, caution: float, jump: float, work: _Work, path:
         last = work.previous[last]
 
 
-def surest_path(cells: Diagonals, rows: int, columns: int, caution: float, jump: float) -> Path:
-    """The chain of cells with the greatest sum of gains, less `jump` for each gap.
+@kernel
+def _find_paths(cells: Diagonals, offsets: np.ndarray, caution: float, jump: float, work: _Work, path: Path) -> None:
+    _sort_by_row(cells, work, path)
+    for sequence in range(len(offsets) - 1):
+        _chain(cells, offsets[sequence], offsets[sequence + 1], caution, jump, work, path)
+
+
+def surest_paths(cells: Diagonals, offsets: np.ndarray, columns: int, caution: float, jump: float) -> Path:
+    """For each sequence of rows, the chain of cells with the greatest sum of gains, less `jump` for each gap.
 
     A cell gains its probability, less `caution` times the mean probability that its two residues are unpaired (after
     Schwartz & Pachter 2007). So a doubtful gap is still placed somewhere, but residues are not paired for nothing.
     """
+    rows = int(offsets[-1])
     path = Path(np.full(rows, -1, np.int32), np.zeros(rows, np.float32), np.zeros(rows, np.float32))
     order, previous = np.empty((2, cells.size), np.int32)
-    ends, best = np.zeros(rows + 1, np.int32), np.full(columns + 1, -1, np.int32)
-    _find_path(cells, caution, jump, _Work(ends, order, previous, np.empty(cells.size), np.zeros(columns), best), path)
+    ends, best = np.zeros(rows + 1, np.int32), np.empty(columns + 1, np.int32)
+    work = _Work(ends, order, previous, np.empty(cells.size), np.empty(columns + 1), best)
+    _find_paths(cells, offsets, float(caution), float(jump), work, path)
     return path

@@ -40,6 +40,7 @@ class Node:
     mappings: tuple[Runs, ...] = ()  # of each child's columns to this node's
     lengths: tuple[float, float] = (0, 0)
     height: float = 0.0
+    longest: float = 0.0  # of the joins in it
     size: int = 1
     indels: float = 0  # found below it
     substitutions: float = 0
@@ -124,6 +125,7 @@ class Grower:
             mappings=_mappings(first, second, meeting, columns),
             lengths=lengths,
             height=a.height + lengths[0] if a.width >= b.width else b.height + lengths[1],
+            longest=max(a.longest, b.longest, meeting.length),
             size=a.size + b.size,
             indels=a.indels + b.indels + extent.gaps,
             substitutions=a.substitutions + b.substitutions + meeting.length * extent.paired,
@@ -201,6 +203,18 @@ def _children_first(top: Node) -> Iterator[Node]:
         order.append(waiting.pop())
         waiting += order[-1].children
     return reversed(order)
+
+
+def cut_at(tops: list[Node], length: float) -> list[Node]:
+    """The largest parts of the clades that have no longer join."""
+    parts, waiting = [], list(tops)
+    while waiting:
+        node = waiting.pop()
+        if node.longest > length:
+            waiting += node.children
+        else:
+            parts.append(node)
+    return parts
 
 
 def clade_of(top: Node) -> Clade:

@@ -13,7 +13,7 @@ from dialign.backends.ancestral.profiles import UNKNOWN, Profile, likeliest_leng
 from dialign.candidates.bands import TOUCHES, WAVERS, Band, Margins, band_of, strain
 from dialign.candidates.guides import guide_of
 from dialign.candidates.windows import narrow
-from dialign.engine.path import Path, surest_path
+from dialign.engine.path import Path, surest_paths
 from dialign.runtime.jit import helper, kernel
 
 _WIDENINGS, _WIDER = 4, 4
@@ -211,7 +211,7 @@ def meet(
             break
         flank, reach = margins
         margins = Margins(flank * (_WIDER if felt & WAVERS else 1), reach * (_WIDER if felt & TOUCHES else 1))
-    path = surest_path(cells, len(band.rows), len(band.columns), model.gaps.caution, model.gaps.jump)
+    path = surest_paths(cells, np.array([0, len(band.rows)]), len(band.columns), model.gaps.caution, model.gaps.jump)
     whole = Path(guide.copy(), np.ones(first.width, np.float32), np.ones(first.width, np.float32))
     _follow(band, path, whole)
     trimmed = open_ends if length < NEARLY_SAME else (False, False)

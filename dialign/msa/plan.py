@@ -19,6 +19,8 @@ MOST_RESIDUES = (1 << 31) - (1 << 16)
 # The most sequences that go through the engine together, and how many stand for the rest when there are more.
 MOST_TOGETHER, BACKBONE = 250, 100
 _SMALL_BACKBONE = 16
+PROFILE_BACKBONE = 50
+_MOST_CELLS = 100_000_000
 # The profiles of all the nodes of a tree are in memory at once, so no more than this is worked on at a time.
 PIECE_BYTES = 100 << 20
 _REMEDY = "use fewer or shorter sequences"
@@ -85,6 +87,14 @@ def check_size(family: Family, settings: Settings) -> None:
         plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
 
 
+def suits_profile(family: Family, settings: Settings) -> bool:
+    """One profile HMM serves many proteins. Anchors and the diagonals table need a backbone that keeps its columns."""
+    is_plain = (
+        family.type == "protein" and settings.joins_relatives and not (settings.anchors or settings.keep_diagonals)
+    )
+    return is_plain and len(family) > MOST_TOGETHER and family.lengths.max() * np.median(family.lengths) < _MOST_CELLS
+
+
 def plan_for(family: Family, settings: Settings) -> Plan:
     """The most thorough strategy that suits the number of sequences and fits the memory.
 
@@ -94,6 +104,8 @@ def plan_for(family: Family, settings: Settings) -> Plan:
     direct = direct_strategy(count, settings)
     backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, _SMALL_BACKBONE, 6) if size < count]
     choices = [("groups", size) for size in backbones]
+    if suits_profile(family, settings):
+        choices = [("profile", size) for size in (PROFILE_BACKBONE, _SMALL_BACKBONE, 6)]
     if settings.strategy not in ("auto", "groups"):
         choices = [(settings.strategy, count)]
     elif count <= (MOST_TOGETHER if settings.strategy == "auto" else _SMALL_BACKBONE):
@@ -101,7 +113,7 @@ def plan_for(family: Family, settings: Settings) -> Plan:
     each = pair_workspace(lengths, settings)
     besides = each + 60.0 * lengths.sum() + 5.0 * count * lengths.max()
     for strategy, together in choices:
-        memory = besides + _engine_memory(lengths, together, direct if strategy == "groups" else strategy, settings)
+        memory = besides + _engine_memory(lengths, together, direct if together < count else strategy, settings)
         if memory + INTERPRETER_BYTES <= settings.max_memory:
             break
     require_memory(memory, settings.max_memory, _what(lengths), _REMEDY)

@@ -6,14 +6,20 @@ import numpy as np
 
 from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.backends.posterior.backend import evolution_of
+from dialign.candidates.pairing import NEIGHBOURS, PIVOTS
 from dialign.core.sequences import Family
-from dialign.msa.clades import Clade, Grower, Node, clade_of
+from dialign.msa.clades import Clade, Grower, Node, clade_of, cut_at
+from dialign.msa.closeness import is_far
+from dialign.msa.plan import MOST_TOGETHER, suits_profile
 from dialign.msa.polishing import polished
 from dialign.msa.settings import Settings
 from dialign.runtime.events import stage
 
 # The fitted rate of indels counts as this many seen.
 _PRIOR_INDELS = 5
+FEW_CLADES, _FEW_SHARE = 8, 0.08
+_PAIRS_TRIED, _MOST_TRIED, _SAMPLE = 9, 1000, 80
+CUTS, ENGINE_CELLS = (0.1, 0.2, 0.4), 1.5e8
 
 
 def family_model(family: Family, settings: Settings) -> FamilyModel:
@@ -25,11 +31,44 @@ def with_own_rate(model: FamilyModel, top: Node) -> FamilyModel:
     return model._replace(gaps=model.gaps._replace(rate=rate))
 
 
+def _is_distant(grower: Grower, sequences: np.ndarray, tops: list[Node]) -> bool:
+    """Whether the sequences fell into many clades, and most pairs of them are far apart.
+
+    The first alone also holds for a close family among strays, and the second for a mix of a few close families.
+    """
+    if len(tops) <= max(FEW_CLADES, _FEW_SHARE * len(sequences)):
+        return False
+    model, random, votes = grower.model, np.random.default_rng(0), 0
+    for _ in range(_PAIRS_TRIED):
+        pair = random.choice(sequences, 2, replace=False)
+        votes += is_far(model, *(model.leaf(grower.family.records[one].residues[:_MOST_TRIED]) for one in pair))
+    return 2 * votes > _PAIRS_TRIED
+
+
+def _affordable(tops: list[Node]) -> list[Node]:
+    """Real distant families gain from every sequence that goes through the engine, so clades only bound its cost."""
+    for length in CUTS:
+        parts = cut_at(tops, length)
+        partners = min((len(parts) - 1) / 2, PIVOTS + NEIGHBOURS)
+        if len(parts) <= MOST_TOGETHER and partners * sum(part.width**2 for part in parts) < ENGINE_CELLS:
+            return parts
+    return tops
+
+
+def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Node]:
+    if suits_profile(grower.family.subset(sequences), settings) and settings.strategy in ("auto", "groups"):
+        sample = np.sort(np.random.default_rng(settings.seed).choice(sequences, _SAMPLE, replace=False))
+        if _is_distant(grower, sample, grower.grow(sample, settings.seed, settings.threads)):
+            return []
+    tops = grower.grow(sequences, settings.seed, settings.threads)
+    return _affordable(tops) if grower.family.type == "protein" and _is_distant(grower, sequences, tops) else tops
+
+
 def clades_of(family: Family, sequences: np.ndarray, settings: Settings) -> list[Clade]:
     """Those of two or more of `sequences`."""
     model = family_model(family, settings)
     with stage("close relatives"):
-        tops = [top for top in Grower(family, model).grow(sequences, settings.seed, settings.threads) if top.children]
+        tops = [top for top in _tops(Grower(family, model), sequences, settings) if top.children]
         clades = list(map(clade_of, tops))
     if settings.refines:
         with stage("polishing"):

@@ -14,6 +14,7 @@ from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, concatenated_ranges, offsets_of
 from dialign.msa.placement import Group, placed_singly, slots_of
 from dialign.msa.plan import Plan, direct_strategy, plan_for
+from dialign.msa.profiling import placed_by_hmm
 from dialign.msa.runs import run_engine
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
@@ -52,6 +53,8 @@ def columns_of(family: Family, settings: Settings, depth: int = 0) -> Columns:
     settings = replace(settings, threads=plan.threads)
     if depth == 0:
         log.info("%s", _in_words(plan, family))
+    if plan.strategy == "profile":
+        return _by_profile(family, settings, plan.together, depth)
     if plan.strategy == "groups":
         return _by_groups(family, settings, plan.together, depth)
     compared = pivot_pairs(family) if plan.strategy == "pivots" else all_pairs(len(family))
@@ -62,10 +65,19 @@ def _in_words(plan: Plan, family: Family) -> str:
     how = {
         "all-pairs": "comparing all pairs",
         "pivots": "comparing each with pivots and neighbours",
+        "profile": f"placing each by the profile of a backbone of {plan.together}",
         "groups": f"joining groups to a backbone of {plan.together}",
     }[plan.strategy]
     between = ", long ones between seeds" if np.prod(np.sort(family.lengths)[-2:]) > LONG_CELLS else ""
     return f"{len(family):,} distinct sequences: {how}{between}, in up to about {plan.memory / 2**30:.1f} GB"
+
+
+def _by_profile(family: Family, settings: Settings, together: int, depth: int) -> Columns:
+    backbone = family.subset(representatives(family, together, settings.seed))
+    core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)
+    placed, width = placed_by_hmm(backbone, core.rank, family, settings)
+    _, runs = with_insertions(placed, width, family, settings, depth)
+    return Columns(np.unique(runs.columns(), return_inverse=True)[1].astype(np.int32), runs.confidences())
 
 
 def _by_groups(family: Family, settings: Settings, together: int, depth: int) -> Columns:

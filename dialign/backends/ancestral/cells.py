@@ -10,7 +10,7 @@ import numpy as np
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import UNKNOWN, Profile, consecutive, gather
 from dialign.backends.posterior.recurrence import AncestorMachine
-from dialign.backends.posterior.sweep import PADDING, Odds, TrackLayout, posteriors
+from dialign.backends.posterior.sweep import PADDING, Odds, TrackLayout, posteriors, product_odds
 from dialign.backends.posterior.topology import (
     ANCESTORS,
     CLOSE,
@@ -43,7 +43,6 @@ _OPEN_IN_UNKNOWN = 1e-4
 _DIVERGE_AFTER_GAP = 10.0
 _NEAR = 8
 _MOST_FLOOR = 0.4
-_NO_LEVELS, _NO_GROUPS = np.empty((0, 3), np.float32), np.empty(0, np.int64)
 
 
 class Side(NamedTuple):
@@ -189,10 +188,8 @@ def problem_of(model: FamilyModel, sides: tuple[Side, Side], length: float) -> t
     for side, origin in zip(sides, origins.tolist(), strict=True):
         stay = np.zeros((2, len(side.columns) + LANES), np.float32)
         _fill_tracks(side, chain, factors, tracks[0], origin, stay, np.empty((2, LANES), np.float32))
-    ends = [weights[state.end] if state.end else 0 for state in ANCESTORS.states]
     spans = np.array([0, len(model.spectrum.decay), len(factors)]) + FIRST_MODE
-    values = np.array([weights[name] for name in ANCESTORS.weights], np.float32)
-    odds = Odds(values, np.array([[ends, ends]] * 2, np.float32), _NO_LEVELS, _NO_GROUPS, -1, spans)
+    odds = product_odds(ANCESTORS, weights, spans, False)
     return odds, TrackLayout(tracks, origins), np.array([0, rows, rows + columns])
 
 

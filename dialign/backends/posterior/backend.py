@@ -11,6 +11,7 @@ from dialign.errors import require
 from dialign.scoring.evolution import Evolution, shipped_evolution
 
 if TYPE_CHECKING:
+    from dialign.backends.posterior.context import Network
     from dialign.backends.posterior.model import Model
     from dialign.scoring.genetic_codes import Translation
 
@@ -42,3 +43,10 @@ def evolution_of(backend: Backend, type: str) -> Evolution:
     """The model by which the posterior back end aligns close relatives."""
     assert isinstance(backend, Posterior)
     return backend._evolution or shipped_evolution(type)
+
+
+def network_of(backend: Backend, type: str) -> Network:
+    from dialign.backends.posterior.model import shipped_model
+
+    assert isinstance(backend, Posterior)
+    return (backend._model or shipped_model(type)).network

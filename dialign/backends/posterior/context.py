@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dialign.backends.posterior.topology import BIAS, FEATURES, FIRST_FEATURE, IDENTITY, LETTER, OPENING, TRACKS
-from dialign.core.sequences import Leader, Record, encode
+from dialign.core.sequences import Leader, Record, encode, owners
 
 REACH = 7
 COMPOSITION_REACH = 20
@@ -73,6 +73,22 @@ def tracks_of(network: Network, codes: np.ndarray) -> np.ndarray:
     letters = len(network.embedding)
     units = np.maximum(inputs_of(embed(network, codes)) @ network.hidden + network.hidden_bias, 0)
     return as_tracks(units @ network.output + network.by_letter[np.minimum(codes, letters - 1)], codes, letters)
+
+
+def outputs_of_many(network: Network, codes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """[position, output] for sequences that lie end to end, as `tracks_of` would find them one by one."""
+    owner, width = owners(offsets), network.embedding.shape[1]
+    embedded, at = embed(network, codes), np.arange(len(codes)) + COMPOSITION_REACH * (owner + 1)
+    spaced = np.zeros((at[-1] + 1 + COMPOSITION_REACH, width), np.float32)
+    spaced[at] = embedded
+    neighbours = sliding_window_view(spaced.ravel(), (2 * REACH + 1) * width)[::width][at - REACH]
+    of_neighbours, of_nearby, of_all = np.split(network.hidden, [-2 * width, -width])
+    means = np.add.reduceat(embedded, offsets[:-1]) / np.diff(offsets)[:, None].astype(np.float32)
+    units = neighbours @ of_neighbours
+    units += window_mean(spaced)[at] @ of_nearby
+    units += (means @ of_all + network.hidden_bias)[owner]
+    by_letter = network.by_letter[np.minimum(codes, len(network.embedding) - 1)]
+    return np.maximum(units, 0, out=units) @ network.output + by_letter
 
 
 def tracks_of_record(network: Network, record: Record, type: str) -> np.ndarray:

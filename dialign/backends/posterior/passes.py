@@ -121,9 +121,9 @@ def fill_emissions(
 
 @helper
 def fill_products(
-    tracks: np.ndarray, spans: np.ndarray, limits: np.ndarray, strip: Strip, emissions: np.ndarray
+    tracks: np.ndarray, spans: np.ndarray, in_bits: bool, limits: np.ndarray, strip: Strip, emissions: np.ndarray
 ) -> None:
-    """Match odds that are plain sums of products: emission e over the tracks from spans[e] to spans[e + 1].
+    """Match odds, or their log2, that are sums of products: emission e over the tracks from spans[e] to spans[e + 1].
 
     Each span is a multiple of four tracks. `limits` are those of `fill_emissions`.
     """
@@ -136,6 +136,8 @@ def fill_products(
                 so_far = load(emissions, slot) if track > spans[level] else _floats(0)
                 odds = _dot(rows, tracks, track, strip.column + step + 1 - LANES, so_far)
                 if track + 4 == spans[level + 1]:
+                    if in_bits:
+                        odds = _exp2(maximum(minimum(odds, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
                     odds = maximum(minimum(odds, _floats(2**MOST_MATCH_BITS)), _floats(2**LEAST_MATCH_BITS))
                     odds = select((_integers(step) > after) & (_integers(step) < before), odds, _floats(0))
                 store(emissions, slot, odds)

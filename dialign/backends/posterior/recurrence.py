@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.topology import ANCESTORS, CODONS, MIXED, RESIDUES, Topology
+from dialign.backends.posterior.topology import ANCESTORS, CODONS, COLUMNS, MIXED, RESIDUES, Topology
 from dialign.runtime.jit import operations_of
 from dialign.runtime.simd import LANES
 
@@ -59,3 +59,7 @@ class MixedMachine(ResidueMachine):
 
 class AncestorMachine(ResidueMachine):
     topology = ANCESTORS
+
+
+class ColumnMachine(ResidueMachine):
+    topology = COLUMNS

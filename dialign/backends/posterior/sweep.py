@@ -26,7 +26,7 @@ from dialign.backends.posterior.passes import (
     total_bits,
 )
 from dialign.backends.posterior.recurrence import MARGIN, Machine, ResidueMachine
-from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS, TURN, TURN_ODDS
+from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS, TURN, TURN_ODDS, Topology
 from dialign.core.diagonals import Diagonals, Pairs, empty_diagonals
 from dialign.core.sequences import offsets_of
 from dialign.runtime.jit import helper, kernel
@@ -52,6 +52,7 @@ class Odds(NamedTuple):
     group_ends: np.ndarray  # the levels before group_ends[g] and not before an earlier one read tracks[g]
     resume: int  # index of the RESUME weight, or -1
     spans: np.ndarray  # for a model without levels: the tracks that each emission sums over; else empty
+    in_bits: bool = False  # whether those sums are log2 odds
 
 
 class TrackLayout(NamedTuple):
@@ -96,6 +97,14 @@ def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[
         topology.weights.index(RESUME),
         np.empty(0, np.int64),
     )
+
+
+def product_odds(topology: Topology, weights: dict[str, float], spans: np.ndarray, in_bits: bool) -> Odds:
+    """For a model without levels, whose states start as they end."""
+    ends = [weights[state.end] if state.end else 0 for state in topology.states]
+    values = np.array([weights[name] for name in topology.weights], np.float32)
+    no_levels, no_groups = np.empty((0, 3), np.float32), np.empty(0, np.int64)
+    return Odds(values, np.array([[ends, ends]] * 2, np.float32), no_levels, no_groups, -1, spans, in_bits)
 
 
 def allocate(
@@ -221,7 +230,7 @@ def _restore_boundary(machine: Machine, work: Workspace, block: int, columns: in
 
 @helper
 def _fill_all_emissions(machine: Machine, work: Workspace, odds: Odds, strip: Strip) -> None:
-    fill_products(machine.tracks[0], odds.spans, work.limits, strip, machine.emissions)
+    fill_products(machine.tracks[0], odds.spans, odds.in_bits, work.limits, strip, machine.emissions)
     level = 0
     for group, end in enumerate(odds.group_ends):
         fill_emissions(machine.tracks[group], odds.levels[level:end], level, work.limits, strip, machine.emissions)

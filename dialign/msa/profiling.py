@@ -1,0 +1,89 @@
+"""Thousands of distant proteins, each placed by one pass against a profile HMM.
+
+The HMM is made from an aligned backbone, and then made again from a larger sample as it places that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dialign.backends.hmm.building import Hmm, hmm_of, sequence_weights
+from dialign.backends.hmm.cells import hmm_cells
+from dialign.backends.hmm.residues import Residues, residues_of
+from dialign.backends.posterior.backend import network_of
+from dialign.core.runs import Runs, join_runs
+from dialign.core.sequences import Family, marked_neighbours, offsets_of, owners
+from dialign.engine.path import surest_paths
+from dialign.msa.filling import NO_COLUMN
+from dialign.msa.relatives import family_model
+from dialign.msa.settings import Settings
+from dialign.runtime.events import stage
+from dialign.runtime.threads import map_in_threads, split_by_cost
+
+REFITS, SAMPLE = 2, 300
+# A column of the HMM is filled in this share of the sequences that span it, and this share of all.
+OCCUPANCY, LEAST_SPANNED = 0.35, 0.08
+CAUTION, JUMP = 0.05, 0.0
+# A total of this many bits gives even odds that a sequence belongs to the family, and each further step doubles them.
+EVEN_BITS, _BITS_SPREAD = 7.0, 1.5
+_CELLS_PER_TASK, _MOST_RESIDUES_PER_TASK = 4e6, 8000
+
+
+def _usual_columns(residues: Residues, rank: np.ndarray) -> tuple[np.ndarray, int]:
+    """The ranks that are worth a column of the HMM: each position's number among those or -1, and how many."""
+    weights, width = sequence_weights(residues, rank), int(rank.max()) + 1
+    filled = np.bincount(rank, weights[owners(residues.offsets)], width)
+    firsts, lasts = rank[residues.offsets[:-1]], rank[residues.offsets[1:] - 1]
+    spanning = np.cumsum(np.bincount(firsts, weights, width + 1) - np.bincount(lasts + 1, weights, width + 1))[:width]
+    is_usual = filled >= min(LEAST_SPANNED, filled.max())
+    is_usual &= (filled >= OCCUPANCY * spanning) | (filled == filled.max())
+    return np.where(is_usual, np.cumsum(is_usual) - 1, -1)[rank], int(is_usual.sum())
+
+
+def _stacked(column: np.ndarray, offsets: np.ndarray, width: int) -> np.ndarray:
+    """Ranks in which insertions at one place lie on each other, so that a common one can become columns."""
+    left, right = marked_neighbours(column >= 0, offsets)
+    position, is_head = np.arange(len(column)), left < 0
+    slot = np.where(is_head, np.where(right < 0, 0, column[right]), column[left] + 1)
+    # An end goes no further than its own neighbour, and is ranked apart unless that is the HMM's first or last column.
+    within = np.where(is_head, np.where(right < 0, offsets[1:][owners(offsets)], right) - position, position - left)
+    room = np.zeros(width + 1, np.int64)
+    np.maximum.at(room, slot[column < 0], within[column < 0])
+    starts = offsets_of(room + 1)
+    loose = np.where(is_head, starts[slot + 1] - 1 - within, starts[slot] + within - 1)
+    return np.where(column >= 0, starts[column + 1] - 1, loose)
+
+
+def _placed(hmm: Hmm, family: Family, settings: Settings) -> Runs:
+    network = network_of(settings.backend, family.type)
+
+    def of_task(task: slice) -> Runs:
+        residues = residues_of(Family(family.records[task], family.type), network)
+        cells, _, totals = hmm_cells(hmm, residues)
+        cells = cells._replace(first=cells.second, second=cells.first)
+        path = surest_paths(cells, residues.offsets, hmm.width, CAUTION, JUMP)
+        related = 1 / (1 + np.exp2(np.clip((EVEN_BITS - totals) / _BITS_SPREAD, -60, 60)))
+        confidence = (path.probability * related[owners(residues.offsets)]).round(2)
+        return Runs.of(np.where(path.partner < 0, NO_COLUMN, path.partner), confidence, residues.offsets)
+
+    tasks = split_by_cost(family.lengths, min(_CELLS_PER_TASK / hmm.width, _MOST_RESIDUES_PER_TASK))
+    return join_runs(map_in_threads(of_task, tasks, settings.threads))
+
+
+def placed_by_hmm(backbone: Family, rank: np.ndarray, family: Family, settings: Settings) -> tuple[Runs, int]:
+    """The HMM's column for each residue of `family`, or NO_COLUMN; and its width. `rank` aligns the backbone."""
+    network, spectrum = network_of(settings.backend, family.type), family_model(family, settings).spectrum
+
+    def fitted(residues: Residues, rank: np.ndarray) -> Hmm:
+        return hmm_of(residues, *_usual_columns(residues, rank), spectrum)
+
+    random = np.random.default_rng(settings.seed)
+    with stage("profile"):
+        hmm = fitted(residues_of(backbone, network), rank)
+        for _ in range(REFITS):
+            drawn = family.subset(random.choice(len(family), min(SAMPLE, len(family)), replace=False).tolist())
+            sample = Family(backbone.records + drawn.records, family.type)
+            column = _placed(hmm, sample, settings).columns()
+            hmm = fitted(residues_of(sample, network), _stacked(column, sample.offsets, hmm.width))
+    with stage("placement"):
+        return _placed(hmm, family, settings), hmm.width
