@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import importlib
 import os
 import sys
@@ -73,10 +75,20 @@ def _exit_code() -> int:
         return _fail(f"{error.filename or 'input or output'}: {error.strerror or error}", 1)
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, and then pays for every page of the next one."""
+    trim_threshold, mmap_threshold = -1, -3
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 16 << 20)
+
+
 def run() -> NoReturn:
     # The matrices here are small, and an idle BLAS thread spins.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    _keep_freed_memory()
     try:
         sys.exit(_exit_code())
     except (KeyboardInterrupt, click.Abort):

@@ -39,7 +39,7 @@ class _Index:
         at = np.minimum(np.searchsorted(self.words, words), len(self.words) - 1)
         found = np.flatnonzero((self.words[at] == words) & (self.places[at] >= 0))
         starts, votes = np.unique(self.places[at[found]] - found, return_counts=True)
-        return int(starts[votes.argmax()]) if votes.max(initial=0) >= min(_VOTES, len(words) // 3) else None
+        return int(starts[votes.argmax()]) if votes.max(initial=0) >= np.clip(len(words) // 3, 1, _VOTES) else None
 
 
 def rotations(family: Family) -> list[Rotation]:
@@ -48,16 +48,17 @@ def rotations(family: Family) -> list[Rotation]:
     if length < 5 * _SHORTEST_OFFSET:
         return []
     index, found, slack = _Index(family), [], max(_SLACK, _SLACK_SHARE * length)
+    most = _MOST_CHECKED // 10 if family.type == "protein" else _MOST_CHECKED
     size = min(_END, length // 3)
-    for sequence in np.flatnonzero(np.abs(family.lengths - length) < 0.2 * length)[1:_MOST_CHECKED].tolist():
+    for sequence in np.flatnonzero(np.abs(family.lengths - length) < 0.2 * length)[1:most].tolist():
         codes = family.codes[family.span(sequence)]
         start = index.place_of(codes[:size])
         if start is None or not _SHORTEST_OFFSET <= start % length <= length - _SHORTEST_OFFSET:
             continue
-        last = index.place_of(codes[-size:])
-        # An end that lies across the first sequence's cut is placed by its other part, a whole turn away.
-        if last is not None and abs((last + size - start + length // 2) % length - length // 2) <= min(
-            slack, start % length / 2, -start % length / 2
-        ):
-            found.append(Rotation(sequence, start % length))
+        offset = start % length
+        # What passes the first sequence's end must be found again at its start, and the other way round.
+        head, tail = min(size, length - offset), min(size, offset)
+        last = index.place_of(codes[-tail:])
+        if last is not None and abs(last + tail - offset) <= slack and index.place_of(codes[:head]) is not None:
+            found.append(Rotation(sequence, offset))
     return found

@@ -8,13 +8,14 @@ from __future__ import annotations
 import numpy as np
 
 from dialign.core.diagonals import Diagonals
-from dialign.core.sequences import owners
+from dialign.core.sequences import Family, owners
 
 # Sequences that are this surely related are one group.
 _WITHIN_GROUP = 0.997
 _PAIRS_TRIED = 6
 # The mean share of residues that differ.
 _TIGHT = 0.62
+_LEAST_BITS = 150
 _FRAGMENT_RATIO = 0.7
 # A fragment's place in a longer sequence is taken from its cells above this, without the outermost tenths.
 _SURE_CELL = 0.5
@@ -34,6 +35,11 @@ def pairs_between(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.nd
     turns = np.arange(min(len(one) * len(other), _PAIRS_TRIED))
     first, second = one[turns % len(one)], other[(turns + turns // np.lcm(len(one), len(other))) % len(other)]
     return np.minimum(first, second), np.maximum(first, second)
+
+
+def is_long_enough(group: np.ndarray, family: Family) -> bool:
+    """Whether a group that shows no kinship has none. A short motif may be related and yet unable to show it."""
+    return bool(family.lengths[group].max() * np.log2(family.unknown) > _LEAST_BITS)
 
 
 def is_tight(group: np.ndarray, distances: np.ndarray, sizes: np.ndarray) -> bool:

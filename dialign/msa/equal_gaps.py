@@ -1,7 +1,8 @@
 """One place for each gap that has several equal ones.
 
 In a tandem repeat, copies are gained and lost so often that the tree cannot tell whose are the same. Each row's copies
-are closed up to the right, so that rows with as many look alike. A gap that can slide off the end of its row does so.
+are closed up to the right, so that rows with as many look alike. Any other gap goes as far left as it can over columns
+that have only one letter. A gap that can slide off the end of its row does so.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from dialign.runtime.jit import helper, kernel
 _LONGEST_UNIT = 6
 # A repeat has three copies, and this many letters.
 _SHORTEST = 6
+_FARTHEST = 8
+_NO_LETTER = 255
 
 
 @helper
@@ -35,17 +38,20 @@ def _repeat_at(codes: np.ndarray, at: int, first: int, stop: int, unknown: int) 
 
 
 @kernel
-def _find_repeats(
+def _find_spans(
     codes: np.ndarray, offsets: np.ndarray, unknown: int, before_gaps: np.ndarray, spans: np.ndarray
 ) -> int:
-    """Those with a gap in or right after them, each with the residue that follows it."""
+    """[start, stop, whether it is a repeat] of what lies before each gap or round it, with the residue that follows."""
     count = sequence = done = 0
     for at in before_gaps:
         while offsets[sequence + 1] <= at:
             sequence += 1
         if at >= done - 1:
             start, stop = _repeat_at(codes, at, max(offsets[sequence], done), offsets[sequence + 1] - 1, unknown)
-            if stop > start:
+            spans[count, 2] = stop > start
+            if stop == start and codes[at + 1] < unknown:
+                start, stop = max(offsets[sequence] + 1, done, at - _FARTHEST), at + 1
+            if stop > start >= done:
                 done = stop + 1
                 spans[count, 0], spans[count, 1] = start, done
                 count += 1
@@ -53,20 +59,26 @@ def _find_repeats(
 
 
 @kernel
-def _vote(codes: np.ndarray, runs: Runs, letter: np.ndarray, lead: np.ndarray) -> None:
-    """The letter that most of a column has, if any does (Boyer & Moore 1991)."""
+def _vote(codes: np.ndarray, unknown: int, runs: Runs, letter: np.ndarray, lead: np.ndarray, known: np.ndarray) -> None:
+    """The known letter that most of a column has, if any does (Boyer & Moore 1991). All agree if lead equals known."""
     for run in range(len(runs.column)):
         own = codes[runs.edges[run] : runs.edges[run + 1]]
-        letters, leads = letter[runs.column[run] :], lead[runs.column[run] :]
+        letters, leads, knowns = letter[runs.column[run] :], lead[runs.column[run] :], known[runs.column[run] :]
         for step in range(len(own)):
-            letters[step] = own[step] if leads[step] == 0 else letters[step]
-            leads[step] += 1 if letters[step] == own[step] else -1
+            is_known = np.int32(own[step] < unknown)
+            letters[step] = own[step] if (leads[step] == 0) & (is_known != 0) else letters[step]
+            leads[step] += is_known if letters[step] == own[step] else -is_known
+            knowns[step] += is_known
 
 
 @kernel
-def _close_up(codes: np.ndarray, columns: np.ndarray, ends: np.ndarray, letter: np.ndarray) -> None:
-    for repeat in range(len(ends) - 1):
-        for at in range(ends[repeat + 1] - 2, ends[repeat] - 1, -1):
+def _close_up(
+    codes: np.ndarray, columns: np.ndarray, ends: np.ndarray, is_repeat: np.ndarray, letters: np.ndarray
+) -> None:
+    """A repeat goes by the columns' commonest letters, `letters[1]`; anything else only by their sole ones."""
+    for span in range(len(ends) - 1):
+        letter = letters[is_repeat[span]]
+        for at in range(ends[span + 1] - 2, ends[span] - 1, -1):
             free = columns[at + 1] - 1
             if letter[free] == codes[at] == letter[columns[at]]:
                 columns[at] = free
@@ -102,18 +114,20 @@ def _close_ends(codes: np.ndarray, runs: Runs, rows: np.ndarray, letter: np.ndar
 
 
 def with_gaps_settled(runs: Runs, family: Family, width: int) -> Runs:
-    letter = np.zeros(width, np.uint8)
-    _vote(family.codes, runs, letter, np.zeros(width, np.int32))
+    letter = np.full(width, _NO_LETTER, np.uint8)
+    lead, known = np.zeros((2, width), np.int32)
+    _vote(family.codes, family.unknown, runs, letter, lead, known)
     runs = runs._replace(column=runs.column.copy())
     is_usual = 3 * runs.column_sums(None, width) >= spanning_counts(runs, family.offsets, width)
     _close_ends(family.codes, runs, np.searchsorted(runs.edges, family.offsets), letter, is_usual)
     is_gap = runs.column[1:] > (runs.column + runs.lengths)[:-1]
     before_gaps = np.setdiff1d(runs.edges[1:-1][is_gap], family.offsets, assume_unique=True) - 1
-    spans = np.empty((len(before_gaps), 2), np.int64)
-    starts, stops = spans[: _find_repeats(family.codes, family.offsets, family.unknown, before_gaps, spans)].T
+    spans = np.empty((len(before_gaps), 3), np.int64)
+    starts, stops, is_repeat = spans[: _find_spans(family.codes, family.offsets, family.unknown, before_gaps, spans)].T
     if len(starts) == 0:
         return runs
     positions, ends = concatenated_ranges(starts, stops - starts), offsets_of(stops - starts)
     columns = runs.column_at(positions)
-    _close_up(family.codes[positions], columns, ends, letter)
+    letters = np.array([np.where(lead == known, letter, _NO_LETTER), letter], np.uint8)
+    _close_up(family.codes[positions], columns, ends, is_repeat.copy(), letters)
     return runs.replaced(starts, stops, Runs.of(columns, runs.confidence[runs.run_at(positions)], ends))

@@ -79,13 +79,18 @@ def spanning_counts(runs: Runs, offsets: np.ndarray, width: int) -> np.ndarray:
     return np.cumsum(np.bincount(firsts, None, width + 1) - np.bincount(lasts + 1, None, width + 1))[:width]
 
 
-def well_filled(runs: Runs, offsets: np.ndarray, width: int, without: Stretches, least: int) -> np.ndarray:
-    """The columns that hold at least `least` residues, and half of the other rows that span them."""
+def _residues_without(runs: Runs, width: int, without: Stretches) -> tuple[np.ndarray, np.ndarray]:
+    """For each column, how many of its residues are outside the stretches, and how many inside."""
     runs = runs.cut(np.concatenate(without))
     counted = np.ones(len(runs.column))
     counted[runs.chosen_runs(*without)] = 0
-    residues = runs.column_sums(counted, width)
-    others = spanning_counts(runs, offsets, width) - runs.column_sums(1 - counted, width) - 1
+    return runs.column_sums(counted, width), runs.column_sums(1 - counted, width)
+
+
+def well_filled(runs: Runs, offsets: np.ndarray, width: int, without: Stretches, least: int) -> np.ndarray:
+    """The columns that hold at least `least` residues, and half of the other rows that span them."""
+    residues, left_out = _residues_without(runs, width, without)
+    others = spanning_counts(runs, offsets, width) - left_out - 1
     return (residues >= least) & (2 * residues >= others)
 
 
@@ -169,7 +174,10 @@ def with_unknowns_filled(runs: Runs, family: Family, width: int, limits: np.ndar
     if len(unknown.starts) == 0:
         return runs
     limits = np.tile([0, width], (len(family), 1)) if limits is None else limits
-    return filled(runs, family, unknown, well_filled(runs, family.offsets, width, unknown, 1), limits)
+    runs = filled(runs, family, unknown, well_filled(runs, family.offsets, width, unknown, 1), limits)
+    # What is left over may stand for an insertion that only a few rows show.
+    has_known = _residues_without(runs, width, unknown)[0] > 0
+    return filled(runs, family, at_ends(unknown, family.offsets)[1], has_known, limits)
 
 
 def closed_up(runs: Runs, width: int) -> tuple[Runs, np.ndarray]:

@@ -20,6 +20,9 @@ MOST_RESIDUES = (1 << 31) - (1 << 16)
 MOST_TOGETHER, BACKBONE = 250, 100
 _SMALL_BACKBONE = 16
 PROFILE_BACKBONE = 50
+_FEW_FOR_PROFILE = 100
+# The engine takes about two seconds for this many cells.
+_ENGINE_CELLS = 1.5e8
 _MOST_CELLS = 100_000_000
 # The profiles of all the nodes of a tree are in memory at once, so no more than this is worked on at a time.
 PIECE_BYTES = 100 << 20
@@ -87,12 +90,20 @@ def check_size(family: Family, settings: Settings) -> None:
         plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
 
 
+def suits_engine(lengths: np.ndarray) -> bool:
+    """Whether it is quick to compare each of these sequences with its partners."""
+    partners = min((len(lengths) - 1) / 2, PIVOTS + NEIGHBOURS)
+    return len(lengths) <= MOST_TOGETHER and partners * np.square(lengths, dtype=float).sum() < _ENGINE_CELLS
+
+
 def suits_profile(family: Family, settings: Settings) -> bool:
     """One profile HMM serves many proteins. Anchors and the diagonals table need a backbone that keeps its columns."""
+    is_many = len(family) > (_SMALL_BACKBONE if settings.is_minor else _FEW_FOR_PROFILE)
+    is_many &= settings.is_minor or not suits_engine(family.lengths)
     is_plain = (
         family.type == "protein" and settings.joins_relatives and not (settings.anchors or settings.keep_diagonals)
     )
-    return is_plain and len(family) > MOST_TOGETHER and family.lengths.max() * np.median(family.lengths) < _MOST_CELLS
+    return is_plain and is_many and int(family.lengths.max()) * family.lengths.mean() < _MOST_CELLS
 
 
 def plan_for(family: Family, settings: Settings) -> Plan:
@@ -105,10 +116,14 @@ def plan_for(family: Family, settings: Settings) -> Plan:
     backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, _SMALL_BACKBONE, 6) if size < count]
     choices = [("groups", size) for size in backbones]
     if suits_profile(family, settings):
-        choices = [("profile", size) for size in (PROFILE_BACKBONE, _SMALL_BACKBONE, 6)]
+        choices = [
+            ("profile", size) for size in ((8,) if settings.is_minor else (PROFILE_BACKBONE, _SMALL_BACKBONE, 6))
+        ]
     if settings.strategy not in ("auto", "groups"):
         choices = [(settings.strategy, count)]
-    elif count <= (MOST_TOGETHER if settings.strategy == "auto" else _SMALL_BACKBONE):
+    elif not suits_profile(family, settings) and count <= (
+        MOST_TOGETHER if settings.strategy == "auto" and not settings.is_minor else _SMALL_BACKBONE
+    ):
         choices.insert(0, (direct, count))
     each = pair_workspace(lengths, settings)
     besides = each + 60.0 * lengths.sum() + 5.0 * count * lengths.max()

@@ -80,7 +80,7 @@ def placed_by_hmm(backbone: Family, rank: np.ndarray, family: Family, settings: 
     random = np.random.default_rng(settings.seed)
     with stage("profile"):
         hmm = fitted(residues_of(backbone, network), rank)
-        for _ in range(REFITS):
+        for _ in range(1 if settings.is_minor else REFITS):
             drawn = family.subset(random.choice(len(family), min(SAMPLE, len(family)), replace=False).tolist())
             sample = Family(backbone.records + drawn.records, family.type)
             column = _placed(hmm, sample, settings).columns()

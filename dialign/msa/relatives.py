@@ -6,11 +6,10 @@ import numpy as np
 
 from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.backends.posterior.backend import evolution_of
-from dialign.candidates.pairing import NEIGHBOURS, PIVOTS
 from dialign.core.sequences import Family
 from dialign.msa.clades import Clade, Grower, Node, clade_of, cut_at
 from dialign.msa.closeness import is_far
-from dialign.msa.plan import MOST_TOGETHER, suits_profile
+from dialign.msa.plan import MOST_TOGETHER, suits_engine, suits_profile
 from dialign.msa.polishing import polished
 from dialign.msa.settings import Settings
 from dialign.runtime.events import stage
@@ -19,7 +18,7 @@ from dialign.runtime.events import stage
 _PRIOR_INDELS = 5
 FEW_CLADES, _FEW_SHARE = 8, 0.08
 _PAIRS_TRIED, _MOST_TRIED, _SAMPLE = 9, 1000, 80
-CUTS, ENGINE_CELLS = (0.1, 0.2, 0.4), 1.5e8
+_CUTS = (0.1, 0.2, 0.4)
 
 
 def family_model(family: Family, settings: Settings) -> FamilyModel:
@@ -47,10 +46,9 @@ def _is_distant(grower: Grower, sequences: np.ndarray, tops: list[Node]) -> bool
 
 def _affordable(tops: list[Node]) -> list[Node]:
     """Real distant families gain from every sequence that goes through the engine, so clades only bound its cost."""
-    for length in CUTS:
+    for length in _CUTS:
         parts = cut_at(tops, length)
-        partners = min((len(parts) - 1) / 2, PIVOTS + NEIGHBOURS)
-        if len(parts) <= MOST_TOGETHER and partners * sum(part.width**2 for part in parts) < ENGINE_CELLS:
+        if suits_engine(np.array([part.width for part in parts])):
             return parts
     return tops
 
@@ -68,9 +66,12 @@ def clades_of(family: Family, sequences: np.ndarray, settings: Settings) -> list
     """Those of two or more of `sequences`."""
     model = family_model(family, settings)
     with stage("close relatives"):
-        tops = [top for top in _tops(Grower(family, model), sequences, settings) if top.children]
+        tops = _tops(Grower(family, model), sequences, settings)
+        # Among so many, what the engine makes of the clades matters far more than their own last details.
+        is_worth_polishing = len(sequences) <= MOST_TOGETHER or sum(bool(top.children) for top in tops) <= FEW_CLADES
+        tops = [top for top in tops if top.children]
         clades = list(map(clade_of, tops))
-    if settings.refines:
+    if settings.refines and is_worth_polishing:
         with stage("polishing"):
             for index, (top, (members, runs, width)) in enumerate(zip(tops, clades, strict=True)):
                 own_model = with_own_rate(model, top)

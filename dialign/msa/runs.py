@@ -17,7 +17,7 @@ from dialign.engine.confidence import confidence_of, corroborated, spanning_tree
 from dialign.engine.distances import distances_of
 from dialign.engine.links import Links, links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
-from dialign.engine.strangers import fragments_apart, groups_of, is_tight, pairs_between
+from dialign.engine.strangers import fragments_apart, groups_of, is_long_enough, is_tight, pairs_between
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns, Run
 from dialign.runtime.events import stage
@@ -86,7 +86,8 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
             groups = groups_of(trust, sizes, ends)
             if groups and run.finder.are_strangers(run.windows(*pairs_between(*groups))):
                 # Loose groups are often related beyond what can be shown, so they keep their likeliest places.
-                related[branch] = 0 if all(is_tight(group, distances, sizes) for group in groups) else _LEAST_TRUST
+                are_plain = all(is_tight(one, distances, sizes) and is_long_enough(one, run.family) for one in groups)
+                related[branch] = 0 if are_plain else _LEAST_TRUST
     trust = weakest_links(reached, source, related)
     return _without(run, cells, trust == 0), trust
 

@@ -27,6 +27,7 @@ class Settings:
     keep_diagonals: bool = False
     keep_copies: bool = False  # align exact duplicates like any other sequences
     strategy: str = "auto"
+    is_minor: bool = False  # the family is one of the many insertions of a profile's sequences, and must be cheap
     seed: int = 0
     threads: int = 1
     max_memory: int = 1 << 62

@@ -76,7 +76,7 @@ def _by_profile(family: Family, settings: Settings, together: int, depth: int) -
     backbone = family.subset(representatives(family, together, settings.seed))
     core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)
     placed, width = placed_by_hmm(backbone, core.rank, family, settings)
-    _, runs = with_insertions(placed, width, family, settings, depth)
+    _, runs = with_insertions(placed, width, family, replace(settings, is_minor=True), depth + settings.is_minor)
     return Columns(np.unique(runs.columns(), return_inverse=True)[1].astype(np.int32), runs.confidences())
 
 
