@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of, warn_of_rotations
+from dialign.api.inputs import (
+    check_seed,
+    family_of,
+    frames_if_coding,
+    oriented,
+    pair_of,
+    settings_of,
+    translation_of,
+    warn_of_rotations,
+)
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
@@ -32,6 +41,7 @@ def align(
     type: str | None = None,
     translate: bool = False,
     mixed: bool = False,
+    cds: bool = False,
     genetic_code: int = 1,
     adjust_direction: bool = False,
     anchors: PathLike | Iterable[Anchor] | None = None,
@@ -48,8 +58,9 @@ def align(
     """Align a family, given as a path, strings, a dict of them, or Biopython records.
 
     `backend` is a name or a `Backend` with its own settings. `translate` scores DNA as peptides in all six frames, and
-    `mixed` as whichever of bases and peptides is stronger. `adjust_direction` flips sequences to the strand of the
-    first. `overlap` adds support through third sequences, and `subfamily_correction` counts near copies about once in
+    `mixed` as whichever of bases and peptides is stronger. `cds` says that each sequence is coding throughout, so that
+    gaps are whole codons. `adjust_direction` flips sequences to the strand of the first.
+    `overlap` adds support through third sequences, and `subfamily_correction` counts near copies about once in
     it. Residues under `min_confidence` are unaligned. `keep_diagonals` keeps what the diagonals table and the dot plot
     need. None leaves a choice to the back end or the machine. The result does not depend on `threads`.
     """
@@ -58,9 +69,10 @@ def align(
     )
     settings = settings_of(
         backend,
-        translation_of(translate, mixed, genetic_code),
+        translation_of(translate, mixed, genetic_code, cds),
         threads,
         max_memory,
+        cds=cds,
         anchors=tuple(read_anchors(anchors) if is_path(anchors) else map(Anchor._make, anchors or ())),  # type: ignore
         overlap=overlap,
         subfamily_correction=subfamily_correction,
@@ -74,10 +86,15 @@ def align(
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
     check_size(family, settings)
-    family = oriented(family, settings.translation, adjust_direction)
-    warn_of_rotations(family)
+    if not cds:
+        family = oriented(family, settings.translation, adjust_direction)
+        warn_of_rotations(family)
+    if frames := frames_if_coding(family, settings):
+        from dialign.coding.cds import align_codons
+
+        return align_codons(frames, settings)
     if family.type != "protein" and settings.translation is None and looks_coding(family):
-        log.info("these sequences look protein-coding; --translate will probably align them better")
+        log.info("these sequences look protein-coding; --cds or --translate will probably align them better")
     from dialign.msa.family import align_family
 
     return align_family(family, settings)
@@ -148,6 +165,7 @@ def add(
     type: str | None = None,
     translate: bool = False,
     mixed: bool = False,
+    cds: bool = False,
     genetic_code: int = 1,
     adjust_direction: bool = False,
     min_confidence: float | None = None,
@@ -163,9 +181,10 @@ def add(
     """
     settings = settings_of(
         backend,
-        translation_of(translate, mixed, genetic_code),
+        translation_of(translate, mixed, genetic_code, cds),
         threads,
         max_memory,
+        cds=cds,
         min_confidence=min_confidence,
         seed=check_seed(seed),
     )
@@ -181,6 +200,12 @@ def add(
     check_size(together, settings)
     needed = base_memory(together, settings) + 3.0 * len(together) * base.width
     require_memory(needed, settings.max_memory, "adding these sequences", "add fewer at a time")
+    if cds:
+        frames = other or frames_if_coding(together, settings, len(base))
+        assert frames is not None
+        from dialign.coding.cds import add_codons
+
+        return add_codons(base, frames, settings, keep_length)
     together = oriented(together, settings.translation, adjust_direction, len(base))
     warn_of_rotations(together, len(base))
     added = together.subset(range(len(base), len(together)))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
@@ -12,13 +14,15 @@ from dialign.core.text import MOST_TEXT_BYTES
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, naming, read_records
 from dialign.msa.settings import Settings
-from dialign.runtime.events import log, warn
+from dialign.runtime.events import log, some_of, warn
 from dialign.runtime.machine import memory_limit, thread_count
 from dialign.scoring.genetic_codes import Translation
 
+if TYPE_CHECKING:
+    from dialign.coding.open_frames import OpenFrames
+
 # Reading holds a few copies of the text, and aligning far more than that.
 _MEMORY_PER_TEXT_BYTE = 20
-_NAMES_SHOWN = 5
 
 
 def text_limit(max_memory: int | str | None) -> int:
@@ -49,8 +53,13 @@ def pair_of(
         return Family(tuple(records), settle_type(records, type))
 
 
-def translation_of(translate: bool, mixed: bool, genetic_code: int) -> Translation | None:
-    require(translate or mixed or genetic_code == 1, "a genetic code is used only when translating; add --translate")
+def translation_of(translate: bool, mixed: bool, genetic_code: int, cds: bool = False) -> Translation | None:
+    require(not (cds and mixed), "coding sequences have no part to score as bases; give one of --cds and --mixed")
+    translate = translate or cds
+    require(
+        translate or mixed or genetic_code == 1,
+        "a genetic code is used only when translating; add --translate or --cds",
+    )
     return Translation(genetic_code, mixed) if translate or mixed else None
 
 
@@ -79,19 +88,39 @@ def oriented(family: Family, translation: Translation | None, adjust_direction: 
     from dialign.coding.strand import on_other_strand
 
     flipped = {sequence for sequence in on_other_strand(family, translation, adjust_direction) if sequence >= fixed}
-    names = ", ".join(
-        family.records[sequence].name for sequence in sorted(flipped)[: None if adjust_direction else _NAMES_SHOWN]
-    )
+    names = [family.records[sequence].name for sequence in sorted(flipped)]
     if flipped and adjust_direction:
-        log.info("reverse-complemented: %s", names)
+        log.info("reverse-complemented: %s", ", ".join(names))
         records = (r.reverse_complement(family.type) if i in flipped else r for i, r in enumerate(family.records))
         return Family(tuple(records), family.type)
     if flipped:
-        more = f" and {len(flipped) - _NAMES_SHOWN} more" if len(flipped) > _NAMES_SHOWN else ""
-        warn(
-            f"on the other strand from {family.records[0].name}, it seems: {names}{more}; --adjust-direction flips them"
-        )
+        first = family.records[0].name
+        warn(f"on the other strand from {first}, it seems: {some_of(names)}; --adjust-direction flips them")
     return family
+
+
+def frames_if_coding(family: Family, settings: Settings, fixed: int = 0) -> OpenFrames | None:
+    """The codons of the sequences after the first `fixed`, if they are to be aligned as proteins."""
+    if not settings.tries_codons:
+        return None
+    require(family.type != "protein", "these are proteins, and only DNA or RNA can be translated")
+    from dialign.coding.open_frames import open_frames
+
+    frames = open_frames(family, settings, not settings.cds, fixed)
+    if frames is None:
+        return None
+    if not settings.cds:
+        log.info("these are coding throughout, so they are aligned as by --cds")
+    frames = frames.after(fixed)
+    names = np.array([record.name for record in frames.family.records], object)
+    if frames.flipped.any():
+        warn(f"coding on the other strand, and so reverse-complemented: {some_of(names[frames.flipped])}")
+    if frames.faults.any():
+        log.info("with a frameshift or an inner stop: %s", some_of(names[frames.faults > 0]))
+    if frames.is_hardly_open.any():
+        doubtful = some_of(names[frames.is_hardly_open])
+        warn(f"no frame is open for long in {doubtful}; check --genetic-code, or use --translate if there are introns")
+    return frames
 
 
 def warn_of_rotations(family: Family, fixed: int = 0) -> None:

@@ -32,6 +32,7 @@ from dialign.runtime.events import warn
     "--dropped", type=options.FILE, metavar="FILE", help="With --keep-length: list the dropped residues here."
 )
 @options.sequence_type
+@options.cds
 @options.coding
 @options.min_confidence
 @options.backend("posterior")

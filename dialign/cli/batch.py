@@ -27,6 +27,7 @@ from dialign.runtime.events import log, warn
     help="Run on this Dask cluster, such as tcp://head:8786. No shared disk is needed.",
 )
 @options.sequence_type
+@options.cds
 @options.coding
 @options.engine
 @options.backend("posterior")

@@ -7,8 +7,8 @@ import click
 # The flags of each heading, in the order shown. Any other option belongs to a back end.
 HEADINGS = {
     "Most used": "output format unaligned type adjust-direction threads quiet",
-    "This command": "merge keep-length dropped scheduler order",
-    "Coding DNA": "translate mixed genetic-code peptides codons masked",
+    "This command": "trim trim-columns merge keep-length dropped scheduler order",
+    "Coding DNA": "cds translate mixed genetic-code peptides codons masked",
     "More results": "report confidence tree distances diagonals",
     "Method": "backend min-confidence anchors strategy overlap subfamily-correction refine seed",
     "Settings of one back end": "",

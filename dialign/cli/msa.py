@@ -54,6 +54,7 @@ def _write_coding(frames: Frames, paths: dict[str, str | None], unaligned: str) 
 @options.unaligned
 @click.option("--order", type=click.Choice(["input", "tree"]), default="input", show_default=True, help="Of the rows.")
 @options.sequence_type
+@options.cds
 @options.coding
 @click.option(
     "--anchors",

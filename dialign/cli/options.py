@@ -80,6 +80,7 @@ coding = together(
     genetic_code,
     adjust_direction,
 )
+cds = option("--cds", is_flag=True, help="These are coding sequences: find their frames, and make gaps whole codons.")
 unaligned = option(
     "--unaligned",
     type=click.Choice(UNALIGNED_STYLES),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.sequences import STOP, Family, Record
 from dialign.errors import InputError
-from dialign.runtime.events import warn
-from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, amino_acids_ending_at
+from dialign.runtime.events import some_of, warn
+from dialign.scoring.genetic_codes import amino_acids_of_text, peptide_text
 
+_FEW_LOST = 0.03
 _REASONS = ("", "not in a whole codon of a coding segment", "stop codon", "unaligned codon")
 
 
@@ -57,40 +58,38 @@ class _Codons(NamedTuple):
     aligned: np.ndarray
 
 
-def _stretches(codes: np.ndarray, segments: list[Segment], genetic_code: int) -> list[tuple[int, int, str]]:
+def _as_called(segments: list[Segment]) -> list[tuple[int, int, str]]:
+    return [(one.start - 1, one.end, one.strand) for one in segments]
+
+
+def _stretches(bases: str, segments: list[Segment], genetic_code: int) -> list[tuple[int, int, str]]:
     """(start, stop, strand) of what to translate: all of a sequence that is one open frame, else its segments."""
     readings = {((one.start - 1) % 3, one.strand) for one in segments}
     if len(readings) <= 1:
         for frame, strand in sorted(readings) or [(0, "+"), (1, "+"), (2, "+")]:
-            amino_acids = amino_acids_ending_at(codes, genetic_code, strand)[frame + 2 :: 3]
+            amino_acids = amino_acids_of_text(bases, genetic_code, strand)[frame + 2 :: 3]
             inner = amino_acids[:-1] if strand == "+" else amino_acids[1:]
-            covered = sum(one.end - one.start + 1 for one in segments) > 0.8 * len(codes)
+            covered = sum(one.end - one.start + 1 for one in segments) > 0.8 * len(bases)
             if len(amino_acids) and (covered or STOP not in inner):
                 return [(frame, frame + 3 * len(amino_acids), strand)]
-    return [(one.start - 1, one.end, one.strand) for one in segments]
+    return _as_called(segments)
 
 
 def _codons(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> dict[int, _Codons]:
     layout = layout_of(alignment)
     found = {}
-    order = (
-        -1
-        if sum(one.weight * (1 if one.strand == "+" else -1) for segments in by_sequence for one in segments) < 0
-        else 1
-    )
+    forward_weight = sum(one.weight * (1 if one.strand == "+" else -1) for some in by_sequence for one in some)
+    order = -1 if forward_weight < 0 and not layout.in_codons else 1
     for sequence, segments in enumerate(by_sequence):
-        span = layout.family.span(sequence)
-        codes = layout.family.codes[span]
-        if stretches := _stretches(codes, segments, genetic_code):
+        span, bases = layout.family.span(sequence), alignment.records[sequence].residues
+        stretches = _as_called(segments) if layout.in_codons else _stretches(bases, segments, genetic_code)
+        if stretches:
             middle = np.concatenate([np.arange(start + 1, stop, 3) for start, stop, _ in stretches])[::order]
-            forward = np.concatenate([np.full((stop - start) // 3, sign == "+") for start, stop, sign in stretches])[
-                ::order
-            ]
-            amino_acid = np.where(
-                forward, *(amino_acids_ending_at(codes, genetic_code, sign)[middle + 1] for sign in "+-")
-            )
-            column, aligned = order * layout.column_of[span][middle], layout.aligned[span][middle]
-            found[sequence] = _Codons(middle, forward, amino_acid, column, aligned)
+            forward = np.concatenate([np.full((stop - start) // 3, sign == "+") for start, stop, sign in stretches])
+            readings = (amino_acids_of_text(bases, genetic_code, sign)[middle + 1] for sign in "+-")
+            amino_acid = np.where(forward[::order], *readings)
+            column = order * layout.column_of[span][middle]
+            found[sequence] = _Codons(middle, forward[::order], amino_acid, column, layout.aligned[span][middle])
     return found
 
 
@@ -98,16 +97,15 @@ def _check_rows(alignment: Alignment, present: list[int], what: str) -> None:
     if not present:
         raise InputError(f"no reading frame could be determined, so there is no {what} alignment")
     if absent := sorted(set(range(len(alignment))) - set(present)):
-        names = ", ".join(alignment.records[sequence].name for sequence in absent[:5])
-        warn(f"left out of the {what} alignment, with nothing coding to show: {len(absent)} sequences ({names})")
+        names = some_of(alignment.records[sequence].name for sequence in absent)
+        warn(f"left out of the {what} alignment, with nothing coding to show: {names}")
 
 
 def peptide_alignment(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> Alignment:
     codons = _codons(alignment, by_sequence, genetic_code)
     _check_rows(alignment, list(codons), "peptide")
     records = tuple(
-        Record(alignment.records[sequence].header, "".join(PEPTIDE_LETTERS[code] for code in one.amino_acid))
-        for sequence, one in codons.items()
+        Record(alignment.records[sequence].header, peptide_text(one.amino_acid)) for sequence, one in codons.items()
     )
     column_of = np.unique(np.concatenate([one.column for one in codons.values()]), return_inverse=True)[1]
     return Alignment(
@@ -126,10 +124,13 @@ def _masked(record: Record, codons: _Codons | None) -> list[Masked]:
 
 def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> CodonAlignment:
     codons, records, columns, masked = _codons(alignment, by_sequence, genetic_code), {}, [], []
+    if layout_of(alignment).in_codons:
+        # Doubt is for `trim` to judge; a codon model can take these.
+        codons = {sequence: one._replace(aligned=np.ones_like(one.aligned)) for sequence, one in codons.items()}
     for sequence, record in enumerate(alignment.records):
         masked += _masked(record, one := codons.get(sequence))
         if one is not None and (kept := one.aligned & (one.amino_acid != STOP)).any():
-            plus = record.residues.upper().translate(str.maketrans("UX", "TN"))
+            plus = record.residues.upper().translate(str.maketrans("UXI?", "TNNN"))
             minus, last = Record("", plus).reverse_complement().residues, len(record) - 1
             text = (
                 plus[at - 1 : at + 2] if forward else minus[last - at - 1 : last - at + 2]
@@ -140,4 +141,9 @@ def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], gene
     _check_rows(alignment, list(records), "codon")
     column_of = (3 * np.unique(np.concatenate(columns), return_inverse=True)[1][:, None] + np.arange(3)).ravel()
     family = Family(tuple(records.values()), "dna")
-    return CodonAlignment(Alignment(Layout.of(family, column_of, np.ones(len(column_of), bool))), masked)
+    total = layout_of(alignment).family.offsets[-1]
+    if (lost := 1 - len(column_of) / total) > _FEW_LOST:
+        remedy = "" if layout_of(alignment).in_codons else "; if the sequences are coding throughout, use --cds"
+        warn(f"the codon alignment leaves out {lost:.0%} of the bases{remedy}")
+    layout = Layout.of(family, column_of, np.ones(len(column_of), bool))
+    return CodonAlignment(Alignment(replace(layout, in_codons=True)), masked)

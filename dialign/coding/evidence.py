@@ -13,15 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.core.alignment import Alignment, layout_of
-from dialign.core.sequences import STOP, UNKNOWN_BASE, Family
+from dialign.core.sequences import STOP, UNKNOWN_BASE
 from dialign.engine.confidence import spanning_tree
 from dialign.runtime.jit import kernel
-from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, Translation, codon_table
-from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES, load_matrix
+from dialign.scoring.genetic_codes import PEPTIDE_LETTERS, codon_table
+from dialign.scoring.matrices import load_matrix
 
 CODONS = 64
 _TRANSITION_ODDS = 2.5
-_PSEUDO_CODONS = 300
 # A stop in one sequence may be a pseudogene or the gene's end, so it weighs only this much against the others.
 _STOP_ODDS = 0.03
 # Homologues whose evidence is counted; more add little, since they are not independent.
@@ -56,20 +55,6 @@ def substitution_bits(genetic_code: int) -> np.ndarray:
         # Into a stop is the direction that was computed; out of one is as bad.
         bits[strand, amino_acids == STOP] = bits[strand].T[amino_acids == STOP]
     return (bits + bits.transpose(0, 2, 1)) / 2
-
-
-def usage_bits(family: Family, genetic_code: int) -> np.ndarray:
-    """[strand, position]: log2 of how much commoner a codon's amino acid is in proteins than in this DNA at large."""
-    bits = np.zeros((2, len(family.codes)))
-    for strand, sign in enumerate("+-"):
-        amino_acids = Translation(genetic_code).amino_acids(family, sign)
-        # The even spread of the code steadies the counts of a short input.
-        counts = (
-            np.bincount(amino_acids, minlength=STOP + 1)[:20] + _PSEUDO_CODONS * Translation(genetic_code).background
-        )
-        chance = counts / (counts.sum() + (amino_acids == STOP).sum() + _PSEUDO_CODONS * 3 / 61)
-        bits[strand] = np.append(np.log2(AMINO_ACID_FREQUENCIES / chance), [0, 0])[amino_acids]
-    return bits
 
 
 @kernel

@@ -9,7 +9,7 @@ from dialign.backends.dialign import Dialign
 from dialign.candidates.windows import LONG_CELLS
 from dialign.core.diagonals import Pairs
 from dialign.core.sequences import STOP, Family
-from dialign.scoring.genetic_codes import Translation, amino_acids_ending_at
+from dialign.scoring.genetic_codes import Translation, amino_acids_of_text
 
 # How far the count of shared words on one strand must exceed the other's, in standard deviations.
 _CLEAR_WORDS = 4.5
@@ -20,7 +20,7 @@ _GUIDES = 30
 _SHORTEST_CODING, _LONG_READING_FRAME = 60, 150
 
 
-def _both_strands(family: Family) -> Family:
+def both_strands(family: Family) -> Family:
     """Sequence s, and its reverse complement as sequence s + len(family)."""
     return Family(
         family.records + tuple(record.reverse_complement(family.type) for record in family.records), family.type
@@ -39,7 +39,7 @@ def _by_words(family: Family) -> np.ndarray:
     for guide in guides:
         if strands.all():
             break
-        both = sketch_like(_both_strands(family.subset([guide])), sketch.word, sketch.kept_share)
+        both = sketch_like(both_strands(family.subset([guide])), sketch.word, sketch.kept_share)
         forward, backward = shared_words(sketch, np.arange(len(family)), np.arange(2)[:: strands[guide]], both).T
         # Shared words come in runs, so their count varies about three times as much as a Poisson's.
         lead = (forward - backward) / np.sqrt(3 * np.minimum(forward, backward) + 6)
@@ -70,7 +70,7 @@ def on_other_strand(family: Family, translation: Translation | None, thorough: b
     """The sequences whose reverse complement resembles the first sequence's strand more than they do."""
     strands = _by_words(family)
     if thorough and not strands.all():
-        _by_diagonals(_both_strands(family), strands, translation)
+        _by_diagonals(both_strands(family), strands, translation)
     return np.flatnonzero(strands < 0).tolist()
 
 
@@ -78,7 +78,7 @@ def looks_coding(family: Family) -> bool:
     """Whether most of the first sequences are one open reading frame, or are mostly made of a long one."""
     votes = []
     for sequence in range(min(len(family), 20)):
-        amino_acids = amino_acids_ending_at(family.codes[family.span(sequence)], 1, "+")
+        amino_acids = amino_acids_of_text(family.records[sequence].residues, 1)
         stops = (np.flatnonzero(amino_acids[frame::3] >= STOP - 1) for frame in range(3))
         codons = len(amino_acids) // 3
         longest = max(np.diff(at, prepend=-1, append=codons).max() for at in stops)

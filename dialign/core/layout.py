@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,7 @@ class Layout:
     has_confidence: bool = False
     least_width: int = 0  # matters only where columns of gaps trail the last residue
     trace: Trace | None = None
+    in_codons: bool = False  # each three columns from the first hold a codon, or what is left of one
 
     @classmethod
     def of(
@@ -112,15 +113,17 @@ class Layout:
     def spread(self) -> Layout:
         """Each unaligned residue in a column of its own."""
         order = np.where(self.aligned, 0, owners(self.family.offsets) + 1)
-        keys = self.column_of.astype(np.int64) * (len(self.family) + 1) + order
-        return Layout.of(self.family, np.unique(keys, return_inverse=True)[1], self.aligned, self.confidence)
+        unit = 3 if self.in_codons else 1
+        keys = self.column_of.astype(np.int64) // unit * (len(self.family) + 1) + order
+        kept, rank = np.unique(keys, return_inverse=True)
+        column_of = unit * rank + self.column_of % unit
+        return Layout.of(self.family, column_of, self.aligned, self.confidence, unit * len(kept))
 
     def take(self, chosen: np.ndarray) -> Layout:
         offsets = self.family.offsets
         runs = self.runs.chosen_runs(offsets[:-1][chosen], offsets[1:][chosen])
-        return Layout(
-            self.family.subset(chosen), self.runs.take(runs), self.claimed[runs], self.has_confidence, self.width
-        )
+        rows = Layout(self.family.subset(chosen), self.runs.take(runs), self.claimed[runs], self.has_confidence)
+        return replace(rows, least_width=self.width, in_codons=self.in_codons)
 
     def with_confidence(self, confidence: np.ndarray) -> Layout:
         return Layout.of(self.family, self.column_of, self.aligned, confidence, self.width)

@@ -21,6 +21,7 @@ GAPS = "-.~"
 IUPAC_BASES = {
     "A": "A", "C": "C", "G": "G", "T": "T", "U": "T", "R": "AG", "Y": "CT", "K": "GT", "M": "AC", "S": "CG", "W": "AT",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT", "X": "ACGT", "?": "ACGT",
+    "I": "ACGT",  # inosine
 }  # fmt: skip
 # A rare or ambiguous amino acid is scored as the closest or commonest of the standard ones.
 STAND_INS = {"U": "C", "O": "K", "B": "D", "Z": "E", "J": "L"}
@@ -189,6 +190,12 @@ class Family:
 
     def span(self, sequence: int) -> slice:
         return slice(int(self.offsets[sequence]), int(self.offsets[sequence + 1]))
+
+    def keeping(self, stays: np.ndarray) -> Family:
+        """With only these positions. Each sequence must have one."""
+        texts = (as_bytes(record.residues)[stays[self.span(index)]] for index, record in enumerate(self.records))
+        records = (Record(record.header, text.tobytes().decode()) for record, text in zip(self.records, texts))
+        return Family(tuple(records), self.type)
 
     def subset(self, sequences: Iterable[int]) -> Family:
         return Family(tuple(self.records[sequence] for sequence in sequences), self.type)

@@ -19,7 +19,7 @@ MOST_RESIDUES = (1 << 31) - (1 << 16)
 # The most sequences that go through the engine together, and how many stand for the rest when there are more.
 MOST_TOGETHER, BACKBONE = 250, 100
 _SMALL_BACKBONE = 16
-PROFILE_BACKBONE = 50
+PROFILE_BACKBONE = 32
 _FEW_FOR_PROFILE = 100
 # The engine takes about two seconds for this many cells.
 _ENGINE_CELLS = 1.5e8
@@ -86,7 +86,7 @@ def check_size(family: Family, settings: Settings) -> None:
         raise LimitError(f"{residues:,} residues are over the limit of {MOST_RESIDUES:,}; split the input")
     require(settings.strategy != "pivots" or settings.gives.probabilities, "only the posterior back end can use pivots")
     require_memory(base_memory(family, settings), settings.max_memory, _what(family.lengths), _REMEDY)
-    if not settings.joins_relatives:
+    if not (settings.joins_relatives or settings.tries_codons):
         plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
 
 

@@ -20,7 +20,7 @@ from dialign.msa.settings import Settings
 from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads, split_by_cost
 
-REFITS, SAMPLE = 2, 300
+REFITS, SAMPLE = 3, 250
 # A column of the HMM is filled in this share of the sequences that span it, and this share of all.
 OCCUPANCY, LEAST_SPANNED = 0.35, 0.08
 CAUTION, JUMP = 0.05, 0.0

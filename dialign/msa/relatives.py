@@ -13,6 +13,7 @@ from dialign.msa.plan import MOST_TOGETHER, suits_engine, suits_profile
 from dialign.msa.polishing import polished
 from dialign.msa.settings import Settings
 from dialign.runtime.events import stage
+from dialign.scoring.genetic_codes import codon_table
 
 # The fitted rate of indels counts as this many seen.
 _PRIOR_INDELS = 5
@@ -22,7 +23,10 @@ _CUTS = (0.1, 0.2, 0.4)
 
 
 def family_model(family: Family, settings: Settings) -> FamilyModel:
-    return model_for(family, evolution_of(settings.backend, family.type))
+    evolution = evolution_of(settings.backend, family.type)
+    if settings.read_by_code is not None:
+        evolution = evolution.by_single_bases(codon_table(settings.read_by_code))
+    return model_for(family, evolution)
 
 
 def with_own_rate(model: FamilyModel, top: Node) -> FamilyModel:

@@ -19,6 +19,8 @@ class Settings:
 
     backend: Backend
     translation: Translation | None = None
+    cds: bool = False  # the sequences are coding throughout, so any back end can align their proteins
+    read_by_code: int | None = None  # the proteins were translated by this genetic code
     anchors: tuple[Anchor, ...] = ()
     overlap: bool = True
     subfamily_correction: bool | None = None
@@ -35,9 +37,10 @@ class Settings:
     def __post_init__(self) -> None:
         require(self.strategy in STRATEGIES, f"strategy must be one of {', '.join(STRATEGIES)}, not {self.strategy!r}")
         require(
-            self.translation is None or self.gives.translation,
+            self.translation is None or self.gives.translation or self.cds,
             f"the {self.backend.name} back end cannot translate; use posterior or dialign",
         )
+        require(not (self.cds and self.anchors), "anchors name bases, and coding sequences are aligned as proteins")
         if self.min_confidence is not None:
             require(
                 0 <= self.min_confidence <= 1, f"the minimum confidence must be from 0 to 1, not {self.min_confidence}"
@@ -53,6 +56,12 @@ class Settings:
     @property
     def joins_relatives(self) -> bool:
         return self.gives.probabilities and self.translation is None
+
+    @property
+    def tries_codons(self) -> bool:
+        """Whether to align the sequences as proteins if they turn out to be coding throughout."""
+        is_plain = self.translation is not None and not self.translation.mixed and not self.anchors
+        return self.cds or (is_plain and self.gives.probabilities)
 
     @property
     def least_confidence(self) -> float:

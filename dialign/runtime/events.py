@@ -8,12 +8,13 @@ from __future__ import annotations
 import logging
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 from dialign.errors import DialignWarning
 
+_NAMES_SHOWN = 5
 log = logging.getLogger("dialign")
 log.addHandler(logging.NullHandler())
 
@@ -68,6 +69,13 @@ def collected() -> Iterator[list[str]]:
             yield messages
     finally:
         _collector.reset(token)
+
+
+def some_of(names: Iterable[str]) -> str:
+    """For a message: the first few, and how many more there are."""
+    listed = list(names)
+    more = f" and {len(listed) - _NAMES_SHOWN:,} more" if len(listed) > _NAMES_SHOWN else ""
+    return ", ".join(listed[:_NAMES_SHOWN]) + more
 
 
 def warn(message: str) -> None:

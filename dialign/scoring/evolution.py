@@ -22,6 +22,7 @@ SCHEMA_VERSION = 1
 RATES = np.array([0.189, 0.712, 2.099])
 # The lengths at which a branch's likelihood is tried, one for each vector lane.
 SHORTEST_BRANCH, BRANCH_STEP, BRANCH_TRIALS = 0.005, 1.55, 16
+_TRANSITION_ODDS = 3
 _AMBIGUOUS_AMINO_ACIDS = {"B": "DN", "Z": "EQ", "J": "IL"}
 
 
@@ -52,6 +53,18 @@ class Evolution:
     exchange: np.ndarray  # [letter, letter], symmetric
     frequencies: np.ndarray
     gaps: Gaps
+
+    def by_single_bases(self, codon_table: np.ndarray) -> Evolution:
+        """For the proteins of close genes, where most changes are of one base, and most of those are transitions."""
+        bases, amino_acids = np.array(list(np.ndindex(4, 4, 4))), codon_table.ravel()
+        changes = bases[:, None] ^ bases  # 2 for A with G, and for C with T
+        steps = (np.count_nonzero(changes, axis=2) == 1) * np.where((changes == 2).any(axis=2), _TRANSITION_ODDS, 1)
+        codons = amino_acids == np.arange(len(self.exchange))[:, None]
+        shares = codons / np.maximum(codons.sum(axis=1, keepdims=True), 1)
+        near = shares @ steps @ shares.T
+        np.fill_diagonal(near, 0)
+        exchange = self.exchange / self.exchange.mean() + near / near.mean()
+        return Evolution(exchange, self.frequencies, self.gaps)
 
     def to_json(self, provenance: dict[str, object]) -> str:
         content = {

@@ -1,0 +1,157 @@
+"""Coding sequences, aligned as their proteins. Each amino acid's column becomes three.
+
+The one or two bases at a frameshift or a partial end are a *broken codon*, which stands in the protein as X.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.coding.open_frames import OpenFrames
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.diagonals import Diagonals, Trace
+from dialign.core.layout import Layout
+from dialign.core.sequences import UNKNOWN_AMINO_ACID, Family, Record, concatenated_ranges, places_in_runs
+from dialign.errors import InputError
+from dialign.msa.adding import Addition, Dropped, add_to
+from dialign.msa.family import align_family
+from dialign.msa.settings import Settings
+from dialign.scoring.genetic_codes import Translation, peptide_text
+
+# In a codon alignment, fewer triples than this share are broken.
+_MOST_BROKEN = 0.03
+
+
+class Codons(NamedTuple):
+    """Whole and broken ones, which together hold every base."""
+
+    family: Family
+    edges: np.ndarray  # [codon + 1]: the position of each one's first base
+    place: np.ndarray  # [position]: which of its codon's three columns it takes
+    amino_acids: np.ndarray  # [codon]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    def proteins(self, first_number: int = 0) -> Family:
+        """A name ends in the sequence's number, so that equal ones cannot be confused."""
+        text, offsets = peptide_text(self.amino_acids), np.searchsorted(self.edges, self.family.offsets).tolist()
+        names = (f"{record.name}#{number}" for number, record in enumerate(self.family.records, first_number + 1))
+        records = (Record(name, text[start:stop]) for name, start, stop in zip(names, offsets, offsets[1:]))
+        return Family(tuple(records), "protein")
+
+
+def _codons(family: Family, is_start: np.ndarray, place: np.ndarray, amino_acids: np.ndarray) -> Codons:
+    edges = np.append(np.flatnonzero(is_start), len(is_start))
+    return Codons(family, edges, place, np.where(np.diff(edges) == 3, amino_acids[edges[1:] - 1], UNKNOWN_AMINO_ACID))
+
+
+def codons_of_frames(frames: OpenFrames) -> Codons:
+    family, ends = frames.family, np.flatnonzero(frames.is_end)
+    is_start = np.zeros(len(frames.is_end) + 1, bool)
+    is_start[ends - 2] = is_start[ends + 1] = is_start[family.offsets] = True
+    # Two shifts may meet.
+    is_start = places_in_runs(is_start[:-1]) % 3 == 0
+    codons = _codons(family, is_start, places_in_runs(is_start), frames.amino_acids)
+    firsts = np.searchsorted(codons.edges, family.offsets[:-1])
+    sizes = codons.sizes[firsts]
+    codons.place[concatenated_ranges(family.offsets[:-1], sizes)] += np.repeat(3 - sizes, sizes)
+    return codons
+
+
+def codons_of_layout(layout: Layout, genetic_code: int) -> Codons:
+    """Those of each three columns."""
+    is_start = np.diff(layout.column_of // 3, prepend=-1) != 0
+    is_start[layout.family.offsets[:-1]] = True
+    amino_acids = Translation(genetic_code).amino_acids(layout.family, "+")
+    return _codons(layout.family, is_start, layout.column_of % 3, amino_acids)
+
+
+def broken_share(codons: Codons) -> float:
+    """Of the codons that are not at an end of their sequence."""
+    is_inner = ~np.isin(codons.edges[:-1], codons.family.offsets) & ~np.isin(codons.edges[1:], codons.family.offsets)
+    return float((codons.sizes[is_inner] < 3).sum() / max(is_inner.sum(), 1))
+
+
+def protein_layout(layout: Layout, codons: Codons, first_number: int = 0) -> Layout:
+    firsts = codons.edges[:-1]
+    confidence = None if layout.confidence is None else layout.confidence[firsts]
+    columns, width = layout.column_of[firsts] // 3, -(-layout.width // 3)
+    return Layout.of(codons.proteins(first_number), columns, layout.aligned[firsts], confidence, width)
+
+
+def _trace_of_bases(trace: Trace, codons: Codons) -> Trace:
+    first, second, length, weight = trace.diagonals
+    starts = [codons.edges[own].astype(np.int32) for own in (first, second)]
+    spans = [codons.edges[own + length] - start for own, start in zip((first, second), starts, strict=True)]
+    return trace._replace(diagonals=Diagonals(*starts, np.minimum(*spans).astype(np.int32), weight))
+
+
+def base_layout(proteins: Layout, codons: Codons) -> Layout:
+    sizes = codons.sizes
+    confidence = None if proteins.confidence is None else np.repeat(proteins.confidence, sizes)
+    columns = 3 * np.repeat(proteins.column_of, sizes) + codons.place
+    layout = Layout.of(codons.family, columns, np.repeat(proteins.aligned, sizes), confidence, 3 * proteins.width)
+    return replace(layout, trace=proteins.trace and _trace_of_bases(proteins.trace, codons), in_codons=True)
+
+
+def _for_proteins(settings: Settings) -> Settings:
+    assert settings.translation is not None
+    return replace(settings, translation=None, read_by_code=settings.translation.genetic_code)
+
+
+def align_codons(frames: OpenFrames, settings: Settings) -> Alignment:
+    codons = codons_of_frames(frames)
+    proteins = align_family(codons.proteins(), _for_proteins(settings))
+    return Alignment(base_layout(layout_of(proteins), codons))
+
+
+def _in_frame(alignment: Alignment, genetic_code: int, what: str) -> Codons:
+    codons = codons_of_layout(layout_of(alignment), genetic_code)
+    if broken_share(codons) > _MOST_BROKEN:
+        raise InputError(f"the gaps of {what} are not whole codons; make it with `dialign msa --cds`, or drop --cds")
+    return codons
+
+
+def _joined(first: Codons, second: Codons) -> Codons:
+    return Codons(
+        Family(first.family.records + second.family.records, first.family.type),
+        np.append(first.edges[:-1], second.edges + first.edges[-1]),
+        np.append(first.place, second.place),
+        np.append(first.amino_acids, second.amino_acids),
+    )
+
+
+def _without(codons: Codons, dropped: list[Dropped]) -> tuple[Codons, list[Dropped]]:
+    """`dropped` is about the proteins; the result is about the bases."""
+    family, is_kept, of_bases = codons.family, np.ones(len(codons.amino_acids), bool), []
+    firsts = np.searchsorted(codons.edges, family.offsets)
+    for name, start, end, _ in dropped:
+        sequence = int(name.rpartition("#")[2]) - 1
+        is_kept[firsts[sequence] + start - 1 : firsts[sequence] + end] = False
+        first, stop = (codons.edges[firsts[sequence] + np.array([start - 1, end])] - family.offsets[sequence]).tolist()
+        record = family.records[sequence]
+        of_bases.append(Dropped(record.name, first + 1, stop, record.residues[first:stop]))
+    stays = np.repeat(is_kept, codons.sizes)
+    edges = np.append(0, np.cumsum(codons.sizes[is_kept]))
+    return Codons(family.keeping(stays), edges, codons.place[stays], codons.amino_acids[is_kept]), of_bases
+
+
+def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings, keep_length: bool) -> Addition:
+    assert settings.translation is not None
+    old = _in_frame(base, settings.translation.genetic_code, "the alignment")
+    proteins: Family | Alignment
+    if isinstance(new, Alignment):
+        added = _in_frame(new, settings.translation.genetic_code, "the second alignment")
+        proteins = Alignment(protein_layout(layout_of(new), added, len(base)))
+    else:
+        added = codons_of_frames(new)
+        proteins = added.proteins(len(base))
+    old_proteins = Alignment(protein_layout(layout_of(base), old))
+    addition = add_to(old_proteins, proteins, _for_proteins(settings), keep_length)
+    codons, dropped = _without(_joined(old, added), addition.dropped)
+    return Addition(Alignment(base_layout(layout_of(addition.alignment), codons)), dropped)
