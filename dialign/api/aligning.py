@@ -23,8 +23,8 @@ from dialign.core.anchors import Anchor, anchor_diagonals
 from dialign.core.sequences import Family, Record, guess_type
 from dialign.core.text import PathLike
 from dialign.errors import InputError, require
-from dialign.io.reading import Sequences, is_path, naming, read_additions, read_alignment, read_anchors
-from dialign.msa.pairwise import PairAlignment, align_two
+from dialign.io.reading import Sequences, anchors_of, naming, read_additions, read_alignment, text_limit
+from dialign.msa.pairwise import PairAlignment, align_two, check_pair
 from dialign.msa.plan import base_memory, check_size
 from dialign.runtime.events import log
 from dialign.runtime.machine import require_memory
@@ -73,7 +73,7 @@ def align(
         threads,
         max_memory,
         cds=cds,
-        anchors=tuple(read_anchors(anchors) if is_path(anchors) else map(Anchor._make, anchors or ())),  # type: ignore
+        anchors=anchors_of(anchors),
         overlap=overlap,
         subfamily_correction=subfamily_correction,
         refine=refine,
@@ -115,7 +115,9 @@ def align_pair(
 ) -> PairAlignment:
     """Align two sequences: both from `sequences`, or one from it and one from `second`."""
     settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory)
-    family = oriented(pair_of(sequences, second, type, max_memory), settings.translation, adjust_direction)
+    family = pair_of(sequences, second, type, max_memory)
+    check_pair(family, settings)
+    family = oriented(family, settings.translation, adjust_direction)
     warn_of_rotations(family)
     return align_two(family, settings)
 
@@ -139,6 +141,7 @@ def find_frames(
         return frames_of(sequences, genetic_code)
     settings = settings_of(backend, translation, threads, max_memory)
     given = family_of(sequences, None, max_memory)
+    check_size(given, settings)
     family = oriented(given, translation, adjust_direction)
     from dialign.msa.family import align_family
 
@@ -188,8 +191,8 @@ def add(
         min_confidence=min_confidence,
         seed=check_seed(seed),
     )
-    base = read_alignment(alignment, type=type)
-    records, other = read_additions(new, base.type, merge)
+    base = read_alignment(alignment, type=type, max_memory=max_memory)
+    records, other = read_additions(new, base.type, merge, text_limit(max_memory))
     if other:
         require(not adjust_direction, "the rows of a second alignment cannot be flipped one by one; use --no-merge")
         log.info("the new sequences are an alignment, and keep their columns (--no-merge adds them one by one)")

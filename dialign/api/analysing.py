@@ -23,8 +23,8 @@ from dialign.core.layout import Layout
 from dialign.core.sequences import Family, settle_type
 from dialign.core.text import PathLike
 from dialign.errors import LimitError, require
-from dialign.io.reading import Sequences, naming, read_alignment, read_records
-from dialign.msa.pairwise import align_two
+from dialign.io.reading import Sequences, naming, read_alignment, read_records, text_limit
+from dialign.msa.pairwise import align_two, check_pair
 from dialign.msa.plan import pair_workspace
 from dialign.msa.settings import Settings
 from dialign.runtime.machine import memory_limit, require_memory, thread_count
@@ -46,10 +46,10 @@ PLANES = {
 _MOST_PARAMETRIC_CELLS = 10_000_000
 
 
-def score(test: Sequences, reference: Sequences) -> Accuracy:
+def score(test: Sequences, reference: Sequences, *, max_memory: int | str | None = None) -> Accuracy:
     """How much of a reference alignment `test` has. Rows are matched by name; `test` may have more."""
-    truth = read_alignment(reference)
-    alignment = read_alignment(test, type=truth.type)
+    truth = read_alignment(reference, max_memory=max_memory)
+    alignment = read_alignment(test, type=truth.type, max_memory=max_memory)
     with naming(test):
         return accuracy_of(alignment, truth)
 
@@ -66,7 +66,10 @@ def _reference_for(family: Family, reference: Sequences | None) -> Alignment | N
 def _aligned(settings: Settings, family: Family) -> Alignment:
     from dialign.msa.family import align_family
 
-    return align_two(family, settings).alignment if len(family) == 2 else align_family(family, settings)
+    if len(family) != 2:
+        return align_family(family, settings)
+    check_pair(family, settings)
+    return align_two(family, settings).alignment
 
 
 def compare(
@@ -158,7 +161,7 @@ def search(
     P-value is that of `significance`; in `global-local` or `global` mode they rank by raw score instead, with the
     query as the first sequence.
     """
-    asked, offered = read_records(queries), read_records(targets)
+    asked, offered = (read_records(source, text_limit(max_memory)) for source in (queries, targets))
     type, threads = settle_type(asked + offered, type), thread_count(threads)
     families, longest = (Family(asked, type), Family(offered, type)), [max(map(len, some)) for some in (asked, offered)]
     chosen = backend_of(backend or ("posterior" if type == "protein" and shuffles is None else "affine"))

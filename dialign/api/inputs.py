@@ -10,9 +10,8 @@ from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
 from dialign.coding.circles import rotations
 from dialign.core.sequences import Family, Record, settle_type
-from dialign.core.text import MOST_TEXT_BYTES
 from dialign.errors import InputError, require
-from dialign.io.reading import Sequences, naming, read_records
+from dialign.io.reading import Sequences, naming, read_records, text_limit
 from dialign.msa.settings import Settings
 from dialign.runtime.events import log, some_of, warn
 from dialign.runtime.machine import memory_limit, thread_count
@@ -20,13 +19,6 @@ from dialign.scoring.genetic_codes import Translation
 
 if TYPE_CHECKING:
     from dialign.coding.open_frames import OpenFrames
-
-# Reading holds a few copies of the text, and aligning far more than that.
-_MEMORY_PER_TEXT_BYTE = 20
-
-
-def text_limit(max_memory: int | str | None) -> int:
-    return max(min(memory_limit(max_memory) // _MEMORY_PER_TEXT_BYTE, MOST_TEXT_BYTES), 1 << 20)
 
 
 def family_of(sequences: Sequences, type: str | None, max_memory: int | str | None = None) -> Family:

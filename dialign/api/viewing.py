@@ -18,8 +18,13 @@ VIEWS = ("text", "ansi", "html", *PICTURES)
 
 
 def _plot(subject: Comparison | Significance | Tessellation, format: str) -> bytes:
-    require(format in PICTURES, f"a plot is one of {', '.join(PICTURES)}, not {format}")
     from dialign.analysis.significance import Significance
+    from dialign.analysis.tessellation import Tessellation
+
+    require(
+        isinstance(subject, Comparison | Significance | Tessellation), f"a {type(subject).__name__} cannot be drawn"
+    )
+    require(format in PICTURES, f"a plot is one of {', '.join(PICTURES)}, not {format}")
     from dialign.report import plots
     from dialign.report.figures import picture
 
@@ -38,12 +43,14 @@ def render(
     width: int = 80,
     command: str | None = None,
 ) -> bytes:
-    """A result as `svg`, `png` or `pdf`; an alignment, or its frames, also as `html`, `text` or coloured `ansi`.
+    """A result as `svg`, `png` or `pdf`; whatever holds an alignment also as `html`, `text` or coloured `ansi`.
 
     `columns` are the first and last to show, from 1. `width` is that of a terminal in characters, or of a picture in
     columns. `command` is printed at the foot of a page.
     """
     require(format in VIEWS, f"format must be one of {', '.join(VIEWS)}, not {format!r}")
+    if isinstance(held := getattr(subject, "alignment", None), Alignment) and not isinstance(subject, Frames):
+        subject = held
     if not isinstance(subject, Alignment | Frames):
         return _plot(subject, format)
     alignment, frames = (subject.alignment, subject) if isinstance(subject, Frames) else (subject, None)

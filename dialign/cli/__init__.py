@@ -21,11 +21,14 @@ COMMANDS = {
     "add": "Add sequences, or a second alignment, to an alignment.",
     "batch": "Align many families in one run.",
     "frames": "Find the coding segments of homologous DNA.",
+    "trim": "Remove the doubtful columns of an alignment.",
+    "concat": "Join the alignments of many genes into one matrix.",
     "view": "Show an alignment in the terminal, as a picture or as a page.",
     "score": "Score an alignment against a reference.",
     "compare": "Run the back ends side by side.",
     "search": "Rank targets by pairwise significance.",
     "parametric": "Find every optimal alignment over a plane of two penalties.",
+    "stand-in": "Write commands that take the place of mafft, muscle and famsa.",
     "compile": "Compile all kernels now, for a container or a cluster.",
     "completion": "Print the script for shell completion.",
 }
@@ -36,7 +39,9 @@ class _LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return importlib.import_module(f"dialign.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"dialign.cli.{cmd_name.replace('-', '_')}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -52,8 +57,16 @@ def main() -> None:
     """
 
 
+def tell(message: str) -> None:
+    """A result is still wanted when nobody listens to the messages."""
+    try:
+        click.echo(f"dialign: {message}", err=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
 def _fail(message: str, code: int) -> int:
-    click.echo(f"dialign: error: {message}", err=True)
+    tell(f"error: {message}")
     return code
 
 
@@ -88,6 +101,8 @@ def run() -> NoReturn:
     # The matrices here are small, and an idle BLAS thread spins.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if sys.stderr is None:  # or the next file that is opened would take its number
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     _keep_freed_memory()
     try:
         sys.exit(_exit_code())

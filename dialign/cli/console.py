@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from dialign.cli import tell
 from dialign.cli.help import GroupedCommand
 from dialign.errors import DialignWarning
 from dialign.runtime.events import Observer, log, observed_by
@@ -27,7 +28,9 @@ _MANY_OPTIONS = ("msa", "add", "batch")
 class _Console(Observer, logging.Handler):
     def __init__(self, quiet: bool) -> None:
         logging.Handler.__init__(self)
-        self.shows_bar = not quiet and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self.shows_bar = (
+            not quiet and sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        )
         self.began, self.stage, self.said = time.monotonic(), "", set[str]()
         self.bar: Any = None
 
@@ -35,7 +38,7 @@ class _Console(Observer, logging.Handler):
         if message not in self.said:
             self.said.add(message)
             self.close_bar()
-            click.echo("dialign: " + "".join(c if c.isprintable() else "?" for c in message), err=True)
+            tell("".join(character if character.isprintable() else "?" for character in message))
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say(record.getMessage())
@@ -88,7 +91,7 @@ def subcommand(function: Callable[..., int | None]) -> click.Command:
             log.removeHandler(console)
             gc.freeze()
 
-    name = function.__module__.rpartition(".")[2]
+    name = function.__module__.rpartition(".")[2].replace("_", "-")
     command = click.command(name, GroupedCommand if name in _MANY_OPTIONS else click.Command)(wrapper)
     command.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
     return click.version_option(VERSION, message="dialign %(version)s")(command)

@@ -17,8 +17,9 @@ from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.sets import MODES
 from dialign.core.alignment import UNALIGNED_STYLES
 from dialign.core.sequences import TYPES
+from dialign.core.text import extension_of
 from dialign.errors import require
-from dialign.io.formats import WRITERS, extension_of
+from dialign.io.formats import WRITERS
 from dialign.msa.settings import MIN_CONFIDENCE, STRATEGIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -55,9 +56,8 @@ sequence_type = option(
     "--type", type=click.Choice(TYPES, case_sensitive=False), help="The kind of sequence.  [default: guessed]"
 )
 threads = option("--threads", type=int, metavar="N", help="[default: the CPUs that this process may use]")
-resources = together(
-    threads, option("--max-memory", metavar="SIZE", help="Such as 500M or 4G.  [default: all that is allowed]")
-)
+max_memory = option("--max-memory", metavar="SIZE", help="Such as 500M or 4G.  [default: all that is allowed]")
+resources = together(threads, max_memory)
 seed = option("--seed", type=int, default=0, metavar="N", show_default=True, help="For every random choice.")
 json = option("--json", "as_json", is_flag=True, help="Write JSON.")
 plot = option("--plot", type=FILE, metavar="FILE", help="Also draw a plot: .svg, .png or .pdf.")
@@ -88,6 +88,10 @@ unaligned = option(
     show_default=True,
     help="Unaligned residues: in lower, upper or the input's case; as X or N; left out; or in columns of their own.",
 )
+drop_empty = option(
+    "--drop-empty", is_flag=True, help="Leave out rows that hold only gaps, N or X, which tree builders reject."
+)
+trim = option("--trim", is_flag=True, help="Remove doubtful columns, as `dialign trim` does by default.")
 min_confidence = option(
     "--min-confidence",
     type=float,

@@ -7,7 +7,7 @@ import click
 
 from dialign.api.aligning import align_pair
 from dialign.api.analysing import SHUFFLES, scored_backend, significance
-from dialign.api.inputs import oriented, pair_of
+from dialign.api.inputs import oriented, pair_of, settings_of
 from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.console import subcommand
@@ -15,6 +15,7 @@ from dialign.errors import require
 from dialign.io.formats import WRITERS, check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import pair_json
+from dialign.msa.pairwise import check_pair
 from dialign.report.analysis_text import significance_line
 from dialign.runtime.events import log
 
@@ -72,6 +73,7 @@ def command(
     family = pair_of(source, second, settings["type"], settings["max_memory"])
     settings["type"] = family.type
     if judged:
+        check_pair(family, settings_of(backend, None, 1, settings["max_memory"]))
         family = oriented(family, None, settings.pop("adjust_direction"))
         shared = {name: settings[name] for name in ("type", "threads", "max_memory")}
         count = SHUFFLES if shuffles is None else shuffles

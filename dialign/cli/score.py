@@ -16,7 +16,8 @@ from dialign.io.output import check_outputs, write_output
 @click.argument("reference", metavar="REF", type=options.FILE)
 @options.output
 @options.json
-def command(test: str, reference: str, output: str | None, as_json: bool) -> None:
+@options.max_memory
+def command(test: str, reference: str, output: str | None, as_json: bool, max_memory: str | None) -> None:
     """Score the alignment TEST on the upper-case residues of the alignment REF.
 
     SP and TC are the shares of REF's residue pairs and whole columns that TEST has, in any case. Recall and precision
@@ -27,5 +28,5 @@ def command(test: str, reference: str, output: str | None, as_json: bool) -> Non
     """
     as_json = options.wants_json(as_json, output)
     check_outputs([output], [test, reference])
-    shares = asdict(score(test, reference))
+    shares = asdict(score(test, reference, max_memory=max_memory))
     write_output(output, tables.as_json(shares) if as_json else tables.table(list(shares), [shares.values()]))

@@ -10,8 +10,8 @@ import click
 from dialign.api.viewing import VIEWS, render
 from dialign.cli import options
 from dialign.cli.console import subcommand
+from dialign.core.text import extension_of
 from dialign.errors import require
-from dialign.io.formats import extension_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.reading import read_alignment
 
@@ -30,6 +30,7 @@ _PICTURE_WIDTH = 60
     help=f"Characters in a line, or columns in a picture.  [default: the terminal's, or {_PICTURE_WIDTH}]",
 )
 @options.sequence_type
+@options.max_memory
 def command(
     source: str, output: str | None, format: str | None, width: int | None, type: str | None, **settings: Any
 ) -> None:
@@ -45,9 +46,15 @@ def command(
     if format is None and output not in (None, "-"):
         format = {"htm": "html", "txt": "text", "": "text"}.get(extension := extension_of(output)[1:], extension)
         require(format in VIEWS, f"{output}: end the name in .html, .svg, .png, .pdf or .txt, or give --format")
-    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    colour = (
+        sys.stdout is not None
+        and sys.stdout.isatty()
+        and not os.environ.get("NO_COLOR")
+        and os.environ.get("TERM") != "dumb"
+    )
     format = format or ("ansi" if colour else "text")
     if width is None:
         width = max(shutil.get_terminal_size().columns, 10) if format in ("text", "ansi") else _PICTURE_WIDTH
     check_outputs([output], [source])
-    write_output(output, render(read_alignment(source, type=type), format, width=width, **settings))
+    alignment = read_alignment(source, type=type, max_memory=settings.pop("max_memory"))
+    write_output(output, render(alignment, format, width=width, **settings))

@@ -114,8 +114,15 @@ class Alignment:
         return self._layout.tree.newick(unique_names(self.records, "tree"))
 
     def take(self, sequences: Sequence[int] | np.ndarray) -> Alignment:
-        """The rows with these indices, in that order, with all the columns."""
-        return Alignment(self._layout.take(np.asarray(sequences, np.int64)))
+        """The rows with these indices, in that order, or those that a mask of booleans marks; with all the columns."""
+        chosen = np.atleast_1d(np.asarray(sequences))
+        require(chosen.size and chosen.ndim == 1 and chosen.dtype.kind in "biu", "give rows as indices or booleans")
+        if chosen.dtype == bool:
+            require(len(chosen) == len(self) and chosen.any(), f"a mask needs {len(self)} values, one of them true")
+            chosen = np.flatnonzero(chosen)
+        if chosen.min() < -len(self) or chosen.max() >= len(self):
+            raise IndexError(f"the alignment has {len(self)} rows")
+        return Alignment(self._layout.take(chosen.astype(np.int64)))
 
     def in_tree_order(self) -> Alignment:
         return self.take(self._layout.tree.order)
@@ -163,8 +170,9 @@ def alignment_of_rows(headers: Sequence[str], rows: Sequence[str], type: str | N
                 "this is not an alignment"
             )
     records = tuple(Record(header, without_gaps(row)) for header, row in zip(headers, rows, strict=True))
-    letters = as_bytes("".join(rows))
-    held = np.flatnonzero(~np.isin(letters, as_bytes(GAPS)))
+    letters, is_residue = as_bytes("".join(rows)), np.ones(256, bool)
+    is_residue[as_bytes(GAPS)] = False
+    held = np.flatnonzero(is_residue[letters])
     aligned = letters[held] < ord("a")
     if not (aligned & (letters[held] >= ord("A"))).any():
         aligned[:] = True

@@ -26,9 +26,11 @@ IUPAC_BASES = {
 # A rare or ambiguous amino acid is scored as the closest or commonest of the standard ones.
 STAND_INS = {"U": "C", "O": "K", "B": "D", "Z": "E", "J": "L"}
 
+_ENOUGH_TO_GUESS, _MOST_INOSINE = 3000, 0.3
 _NO_RESIDUE = re.compile(r"[^A-Za-z*?]")
 _NO_GAPS = str.maketrans("", "", GAPS)
 _NO_BASES = str.maketrans("", "", "".join(IUPAC_BASES))
+_BASE_LETTERS = ("".join(IUPAC_BASES) + "".join(IUPAC_BASES).lower()).encode()
 _COMPLEMENTS = {
     "dna": str.maketrans("ACGTURYKMBDHVacgturykmbdhv", "TGCAAYRMKVHDBtgcaayrmkvhdb"),
     "rna": str.maketrans("ACGTURYKMBDHVacgturykmbdhv", "UGCAAYRMKVHDBugcaayrmkvhdb"),
@@ -54,11 +56,12 @@ def as_bytes(text: str) -> np.ndarray:
 
 
 def encode(residues: str, type: str) -> np.ndarray:
-    return (_AMINO_ACID_CODES if type == "protein" else _BASE_CODES)[as_bytes(residues)]
+    table = _AMINO_ACID_CODES if type == "protein" else _BASE_CODES
+    return np.frombuffer(bytearray(residues, "ascii").translate(table), np.uint8)
 
 
 def without_gaps(row: str) -> str:
-    return row.translate(_NO_GAPS)
+    return row.translate(_NO_GAPS) if any(gap in row for gap in GAPS) else row
 
 
 def offsets_of(lengths: Iterable[int] | np.ndarray) -> np.ndarray:
@@ -77,7 +80,8 @@ class Record:
     def __post_init__(self) -> None:
         if not self.residues:
             raise InputError(f"record {self.name!r} has no residues; remove it or give its sequence")
-        if found := _NO_RESIDUE.search(self.residues):
+        is_plain = self.residues.isascii() and self.residues.encode().isalpha()
+        if not is_plain and (found := _NO_RESIDUE.search(self.residues)):
             raise InputError(
                 f"record {self.name!r} has {found[0]!r} at position {found.start() + 1}, which is no residue; "
                 "remove it, or write X or N"
@@ -117,13 +121,15 @@ def clade_sizes(family: Family) -> np.ndarray:
 
 def _looks_nucleic(residues: str) -> bool | None:
     """Whether the letters are bases, or None if they could be either."""
-    letters = residues.upper().replace("X", "").replace("N", "").replace("?", "")
+    letters = residues[:_ENOUGH_TO_GUESS].upper().replace("X", "").replace("N", "").replace("?", "")
     plain = sum(map(letters.count, "ACGTU"))
     if letters.translate(_NO_BASES):
         # A long run of bases with a stray letter is damaged DNA, not a protein.
         return len(letters) >= 20 and plain >= 0.95 * len(letters)
+    if "I" in letters and plain < 0.5 * len(letters):
+        return False
     if len(letters) >= 20:
-        return plain >= 0.5 * len(letters)
+        return plain >= 0.5 * len(letters) and letters.count("I") <= _MOST_INOSINE * len(letters)
     return None
 
 
@@ -134,7 +140,7 @@ def guess_type(records: Sequence[Record]) -> str:
         raise InputError(
             f"record {protein!r} looks like protein but {bases!r} like DNA or RNA; align them apart, or set --type"
         )
-    letters = "".join(record.residues for record in records).upper()
+    letters = "".join(record.residues[:_ENOUGH_TO_GUESS] for record in records).upper()
     informative = len(letters) - sum(map(letters.count, "NX?"))
     if False in verdicts or (True not in verdicts and sum(map(letters.count, "ACGTU")) < 0.5 * informative):
         return "protein"
@@ -154,7 +160,7 @@ def settle_type(records: Sequence[Record], type: str | None) -> str:
 
 def _require_bases(records: Sequence[Record]) -> None:
     for record in records:
-        if stray := record.residues.upper().translate(_NO_BASES):
+        if stray := record.residues.encode().translate(None, _BASE_LETTERS).decode().upper():
             raise InputError(
                 f"record {record.name!r} has {stray[0]!r} at position {record.residues.upper().index(stray[0]) + 1}, "
                 "which is no base; correct it, or set --type"

@@ -18,13 +18,15 @@ from dialign.errors import InputError, LimitError
 STDIN = "-"
 MOST_TEXT_BYTES = 1 << 30
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+COMPRESSIONS = (".gz", ".bz2", ".xz")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile("[\x00\x02-\x08\x0e-\x19\x1b-\x1f]")  # 0x01 joins NCBI headers; 0x1a ends old DOS files
+# 0x01 joins NCBI headers, and 0x1a ends old DOS files.
+_CONTROL = [chr(code) for code in (0, *range(0x02, 0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
 _CHUNK = 1 << 20
 # Sequence data seldom packs better than 200 to 1; a file far beyond that is built to fill the memory.
 _MOST_EXPANSION, _HARMLESS_BYTES = 500, 64 << 20
@@ -32,14 +34,22 @@ _MOST_EXPANSION, _HARMLESS_BYTES = 500, 64 << 20
 PathLike = str | os.PathLike[str]
 
 
-def display_name(path: PathLike) -> str:
+def display_name(path: PathLike | IO[Any]) -> str:
+    if not isinstance(path, str | os.PathLike):
+        return name if isinstance(name := getattr(path, "name", None), str) else "the open file"
     return "standard input" if os.fspath(path) == STDIN else os.fspath(path)
 
 
-def _read_at_most(stream: IO[bytes], limit: int, name: str) -> bytes:
+def extension_of(path: PathLike | None) -> str:
+    """In lower case, and before that of any compression."""
+    stem, extension = os.path.splitext(os.fspath(path or "").lower())
+    return os.path.splitext(stem)[1] if extension in COMPRESSIONS else extension
+
+
+def _read_at_most(stream: IO[Any], limit: int, name: str) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
-        chunks.append(chunk)
+        chunks.append(chunk.encode("utf-8", "replace") if isinstance(chunk, str) else chunk)
         size += len(chunk)
         if size > limit:
             raise LimitError(
@@ -78,29 +88,61 @@ def _decoded(data: bytes) -> str:
             return data.decode("latin-1")
 
 
-def read_text(path: PathLike, limit: int = MOST_TEXT_BYTES) -> str:
-    """The text of a file, or of standard input for `-`, with `\\n` line ends and no byte-order mark."""
-    name = display_name(path)
+def read_bytes(source: PathLike | IO[Any], limit: int = MOST_TEXT_BYTES) -> bytes:
+    """What a file holds once it is unpacked; standard input for `-`."""
+    name = display_name(source)
     try:
-        if os.fspath(path) == STDIN:
-            data = _read_at_most(sys.stdin.buffer, limit, name)
+        if not isinstance(source, str | os.PathLike):
+            data = _read_at_most(source, limit, name)
+        elif os.fspath(source) == STDIN:
+            if sys.stdin is None:
+                raise InputError(f"{name}: is closed; name a file")
+            data = _read_at_most(getattr(sys.stdin, "buffer", sys.stdin), limit, name)
         else:
-            with open(path, "rb") as stream:
+            with open(source, "rb") as stream:
                 data = _read_at_most(stream, limit, name)
     except IsADirectoryError as error:
         raise InputError(f"{name}: is a directory; name a file in it") from error
     except OSError as error:
-        raise InputError(f"{name}: {error.strerror}; check the path") from error
+        raise InputError(f"{name}: {error.strerror or 'cannot be read'}; check the path") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: is not in the encoding that it was opened with; give its path") from error
+    except ValueError as error:
+        raise InputError(f"{name}: is closed, or is no possible name of a file") from error
+    return _unpacked(data, limit, name)
+
+
+def text_of(data: bytes, name: str) -> str:
+    """With `\\n` line ends and no byte-order mark."""
     try:
-        text = _decoded(_unpacked(data, limit, name))
+        text = _decoded(data)
     except UnicodeDecodeError:
-        text = "\0"
-    if _CONTROL.search(text):
+        text = "\2"
+    # MMseqs2 and HH-suite end each entry of their databases with a NUL.
+    text = text.rstrip("\0").replace("\n\0", "\n")
+    if _has_control(text):
         raise InputError(f"{name}: is binary data, not text; export it as plain text")
-    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.strip():
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
         raise InputError(f"{name}: is empty")
     return text
+
+
+def read_text(path: PathLike, limit: int = MOST_TEXT_BYTES) -> str:
+    return text_of(read_bytes(path, limit), display_name(path))
+
+
+def _has_control(text: str) -> bool:
+    return any(character in text for character in _CONTROL)
+
+
+def number_of(field: str) -> float:
+    try:
+        return float(field)
+    except ValueError:
+        raise InputError(f"{field!r} is not a number; correct it") from None
 
 
 def table_rows(text: str) -> list[tuple[int, list[str]]]:

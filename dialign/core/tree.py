@@ -74,7 +74,8 @@ class Tree:
         return shares / shares.mean()
 
     def newick(self, names: Sequence[str]) -> str:
-        plain = re.compile(r"[A-Za-z0-9_.|/+-]+")
+        """A name is quoted only where it must be. IQ-TREE and Biopython keep an underscore, and IQ-TREE a quote too."""
+        plain = re.compile(r"""[^\s()\[\]'":;,]+""")
         texts = [name if plain.fullmatch(name) else "'" + name.replace("'", "''") + "'" for name in names]
         for pair in self.children.tolist():
             texts.append("(" + ",".join(f"{texts[node]}:{self.branch_lengths[node]:.5f}" for node in pair) + ")")

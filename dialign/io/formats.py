@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import os
+import string
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dialign.core.alignment import UNALIGNED_STYLES, Alignment, layout_of
 from dialign.core.layout import Layout
-from dialign.core.sequences import AMINO_ACIDS, as_bytes, owners, places_in_runs
-from dialign.core.text import PathLike
+from dialign.core.sequences import AMINO_ACIDS, Family, Record, as_bytes, owners, places_in_runs
+from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
-from dialign.io.names import unique_names
+from dialign.io.names import STRICT_FORMATS, unique_names
+from dialign.runtime.events import some_of, warn
 from dialign.version import VERSION
 
 LINE = 60
+_LONG_ROW = 2000
 # Clustal's groups of strongly and weakly similar amino acids.
 _STRONG = ("STA", "NEQK", "NHQK", "NDEQ", "QHRK", "MILV", "MILF", "HY", "FYW")
 _WEAK = ("CSA", "ATV", "SAG", "STNK", "STPA", "SGND", "SNDEQK", "NDEQHK", "NEQHRK", "FVLIM", "HFY")
@@ -26,10 +29,19 @@ _EXTENSIONS = {
 }  # fmt: skip
 
 
+def _wrapped(row: str, line: int) -> str:
+    if len(row) < _LONG_ROW:
+        return "\n".join([row[start : start + line] for start in range(0, len(row), line)])
+    whole = (len(row) - 1) // line
+    lines = np.full((whole, line + 1), ord("\n"), np.uint8)
+    lines[:, :line] = as_bytes(row)[: whole * line].reshape(whole, line)
+    return _marks(lines) + row[whole * line :]
+
+
 def fasta_lines(headers: Iterable[str], rows: Iterable[str], line: int | None = LINE) -> Iterator[str]:
     for header, row in zip(headers, rows, strict=True):
         yield f">{header}"
-        yield from (row[start : start + line] for start in range(0, len(row), line)) if line else [row]
+        yield _wrapped(row, line) if line else row
 
 
 def _headers(alignment: Alignment) -> list[str]:
@@ -114,15 +126,25 @@ def _stockholm(alignment: Alignment, unaligned: str) -> Iterator[str]:
     yield "//"
 
 
+def _without(rows: list[str], letters: str, unknown: str, format: str) -> list[str]:
+    """For a format whose readers reject some letters."""
+    found = [letter for letter in letters if any(letter in row or letter.lower() in row for row in rows)]
+    if not found:
+        return rows
+    warn(f"{format} cannot hold {', '.join(found)}, so {unknown} stands there")
+    table = {ord(letter.lower()): unknown.lower() for letter in found} | dict.fromkeys(map(ord, found), unknown)
+    return [row.translate(table) for row in rows]
+
+
 def _nexus(alignment: Alignment, unaligned: str) -> Iterator[str]:
     names, rows = unique_names(alignment.records, "nexus"), alignment.rows(unaligned)
-    letters = set("".join(record.residues for record in alignment.records).upper())
-    allowed = set(
-        AMINO_ACIDS + "BZX*?" if alignment.type == "protein" else "ACGRYKMSWBDHVN?" + "TU"[alignment.type == "rna"]
-    )
-    # NEXUS declares its alphabet. Letters beyond it are kept, and declared as what they are scored as.
-    meanings = {"U": "C", "O": "K", "J": "{IL}"} if alignment.type == "protein" else {"U": "T", "T": "U"}
-    extra = " ".join(f"{letter}={meanings.get(letter, '?')}" for letter in sorted(letters - allowed))
+    # IQ-TREE knows ambiguity codes only in upper case, and lets no amino acid be declared.
+    plain, unknown = (AMINO_ACIDS + "X", "X") if alignment.type == "protein" else ("ACGTU", "N")
+    rows = _without(rows, "O" if alignment.type == "protein" else "EFIJLOPQXZ*", unknown, "NEXUS")
+    rare = {ord(letter.lower()): letter for letter in string.ascii_uppercase if letter not in plain}
+    rows = [row.translate(rare) for row in rows]
+    other, own = "TU" if alignment.type == "rna" else "UT"
+    extra = f"{other}={own}" if alignment.type != "protein" and any(other in row.upper() for row in rows) else ""
     yield from ("#NEXUS", "", "begin data;", f"  dimensions ntax={len(rows)} nchar={len(rows[0])};")
     yield f"  format datatype={alignment.type} missing=? gap=-" + (f' equate="{extra}";' if extra else ";")
     yield "  matrix"
@@ -164,6 +186,11 @@ def _with_insert_columns(alignment: Alignment, is_match: np.ndarray, matched: np
     letters = Layout.of(layout.family, column_of, matched, None, int(widths.sum())).letters("lower")
     inserts = np.repeat(np.arange(len(widths)) % 2 == 0, widths)
     letters[(letters == ord("-")) & inserts] = ord(".")
+    # These have no case, so they could not say whether their column is an insert.
+    if (is_caseless := (letters == ord("*")) | (letters == ord("?"))).any():
+        unknown = "X" if alignment.type == "protein" else "N"
+        warn(f"A2M and A3M cannot hold * or ?, so {unknown} stands there")
+        letters = np.where(is_caseless, np.where(inserts, ord(unknown.lower()), ord(unknown)), letters)
     return [_marks(row) for row in letters]
 
 
@@ -210,10 +237,6 @@ WRITERS: dict[str, Callable[[Alignment, str], Iterator[str]]] = {
 }  # fmt: skip
 
 
-def extension_of(path: PathLike | None) -> str:
-    return os.path.splitext(os.fspath(path or "").lower().removesuffix(".gz"))[1]
-
-
 def format_of(path: PathLike | None, otherwise: str = "fasta") -> str:
     extension = extension_of(path)
     return "fasta" if extension in (".fa", ".afa", ".fasta", ".fas", ".mfa") else _EXTENSIONS.get(extension, otherwise)
@@ -233,13 +256,46 @@ def check_format(format: str, unaligned: str) -> None:
 
 
 def as_text(lines: Iterable[str]) -> str:
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, ""])
+
+
+def empty_rows(alignment: Alignment, unaligned: str) -> np.ndarray:
+    """For each row, whether it shows nothing but gaps, N or X."""
+    layout, unknown = layout_of(alignment), "Xx?" if alignment.type == "protein" else "NnXx?"
+    if unaligned not in ("mask", "drop"):
+        return np.array([not record.residues.lstrip(unknown) for record in alignment.records])
+    is_shown = layout.aligned & (layout.family.codes < layout.family.unknown)
+    return ~np.logical_or.reduceat(is_shown, layout.family.offsets[:-1])
+
+
+def without_empty_rows(alignment: Alignment, unaligned: str) -> Alignment:
+    is_empty = empty_rows(alignment, unaligned)
+    if is_empty.all():
+        raise InputError("every row would be empty; use another style for the unaligned residues")
+    if is_empty.any():
+        warn(f"left out, with no data: {some_of(np.array(alignment.names, object)[is_empty])}")
+    return alignment.take(~is_empty) if is_empty.any() else alignment
+
+
+def with_names_for(alignment: Alignment, formats: Iterable[str]) -> Alignment:
+    """Renamed once to suit all these formats, so that every file of a run has the same names."""
+    layout = layout_of(alignment)
+    records = layout.family.records
+    for format in sorted(set(formats) & set(STRICT_FORMATS), key=STRICT_FORMATS.index):
+        headers = (
+            f"{name} {record.description}".strip() for name, record in zip(unique_names(records, format), records)
+        )
+        records = tuple(Record(header, record.residues) for header, record in zip(headers, records, strict=True))
+    return Alignment(replace(layout, family=Family(records, alignment.type)))
 
 
 def format_alignment(alignment: Alignment, format: str, unaligned: str) -> str:
     check_format(format, unaligned)
     if unaligned == "drop" and not layout_of(alignment).aligned.any():
         raise InputError("nothing is aligned, so dropping the unaligned residues leaves nothing; use another style")
+    if (is_empty := empty_rows(alignment, unaligned)).any():
+        names = some_of(np.array(alignment.names, object)[is_empty])
+        warn(f"rows with no data stop IQ-TREE and RAxML: {names}; --drop-empty leaves them out")
     if unaligned == "spread":
         alignment, unaligned = Alignment(layout_of(alignment).spread()), "lower"
     return as_text(WRITERS[format](alignment, unaligned))

@@ -21,6 +21,8 @@ _RULES = {
     "tree": (r"\s", None),
     "table": (r"\s", None),
 }
+# The formats that change names, in an order in which none undoes what another needs.
+STRICT_FORMATS = ("clustal", "stockholm", "msf", "phylip", "nexus", "phylip-strict")
 _CHANGES_SHOWN = 5
 
 

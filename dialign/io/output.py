@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import bz2
 import contextlib
+import functools
 import gzip
+import lzma
 import os
 import stat
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from dialign.core.text import STDIN, PathLike
 from dialign.errors import InputError, OptionError
+
+_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": functools.partial(gzip.compress, compresslevel=6, mtime=0),
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
 
 
 def _is_regular(path: PathLike) -> bool:
@@ -53,16 +62,24 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
         roles[_identity(path)] = "another output"
 
 
+def _to_standard_output(data: bytes) -> None:
+    """A notebook, or `redirect_stdout`, puts a stream there that takes only text."""
+    if sys.stdout is None:
+        raise InputError("standard output is closed; name a file with -o")
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.write(data)
+    else:
+        sys.stdout.write(data.decode("utf-8", "replace"))
+    sys.stdout.flush()
+
+
 def write_output(path: PathLike | None, content: str | bytes) -> None:
-    """Write to a file, or to standard output for None or `-`. A name that ends in .gz is compressed."""
+    """Write to a file, or to standard output for None or `-`. A name in .gz, .bz2 or .xz is compressed."""
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     if path is None or os.fspath(path) == STDIN:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
-        return
-    if os.fspath(path).endswith(".gz"):
-        data = gzip.compress(data, mtime=0)
+        return _to_standard_output(data)
+    data = _COMPRESSORS.get(os.path.splitext(path)[1].lower(), bytes)(data)
     try:
         if _is_regular(path):
             _replace(Path(os.path.realpath(path)), data)

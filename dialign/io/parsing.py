@@ -2,66 +2,62 @@
 
 from __future__ import annotations
 
-import io
+import functools
 import re
-import warnings
-from typing import NamedTuple
 
 from dialign.errors import InputError
-
-
-class Row(NamedTuple):
-    header: str
-    text: str  # with its gaps
-    confidence: str | None = None  # Stockholm's PP line
-
+from dialign.io.rows import Row
 
 # The first of these to be found in a file names its format; so a title above it does no harm.
 _SIGNATURES = {
-    "pir": r">(?:P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);",
+    "pir": r">(?:P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);.*\n(?!>).*\n[^>]*\*\s*(?:>|\Z|\n[A-Z];)",
     "fasta": r"[ \t\xa0]*>",
-    "fastq": r"@.*\n[A-Za-z]+\s*\n\+",
+    "fastq": r"@.*\n(?:[A-Za-z.]+[ \t]*\n)+\+",
     "genbank": r"LOCUS\s",
-    "swiss": r"ID   .*\bAA\.\s*$",
-    "embl": r"ID   .*\bBP\.\s*$",
+    "swiss": r"ID   \S+ +(?:Reviewed|Unreviewed|STANDARD|PRELIMINARY);.*\bAA\.\s*$",
+    "embl": r"ID   .*\b(?:BP|AA|SQ)\.?\s*$",
     "clustal": r"(?:CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign)\b.*(?:alignment|format|\d\.\d|\bW\b).*\n\s*\n(?![\s;]*>)",
     "stockholm": r"# STOCKHOLM",
     "nexus": r"\s*#(?i:NEXUS)",
     "msf": r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*$|.*\bMSF:\s*\d+\s+Type:",
     "phylip": r"[ \t]*[0-9]{1,12}[ \t]+[0-9]{1,12}(?:[ \t]+[A-Za-z]{1,3})*[ \t]*\n(?![\s;]*>)",
+    "maf": r"##maf\b",
+    "mauve": r"#FormatVersion Mauve",
+    "emboss": r"#{20,}\n# Program: ",
+    "fasta_m10": r"# *\S*(?:fasta|search)\w* .*-m ?10",
+    "ace": r"AS \d+ \d+\s*$",
+    "phd": r"BEGIN_SEQUENCE ",
+    "seqxml": r"(?:<\?xml[^>]*>\s*)?<seqXML\b",
+    "uniprot_xml": r"(?:<\?xml[^>]*>\s*)?<uniprot\b",
+    "pdb": r"HEADER {4}|SEQRES +\d|ATOM {2}[ \d]{5} ",
+    "cif": r"data_\S+\s*\n[#_l]",
+    "gfa": r"H\tVN:Z:|S\t\S+\t(?:\d+\t)?[A-Za-z]+(?:\t|$)",
 }
-_SIGNATURE = re.compile("|".join(f"^(?P<{name}>{pattern})" for name, pattern in _SIGNATURES.items()), re.MULTILINE)
+# These are so loose that they count only if nothing else is found.
+_LAST_RESORTS = {"ig": r"(?:;.*\n)+\S.*\n[A-Za-z]", "tab": r"(?:[^\t\n]+\t[A-Za-z*.-]+ *(?:\n+|\Z))+\Z"}
+# HH-suite puts these beside the sequences.
+_ANNOTATION_ROWS = ("ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "sa_pred", "sa_conf", "aa_dssp", "aa_pred")
 _HEAD = 200_000
 _RESIDUE_LINE = re.compile(r"^\s*(?:[A-Z*-]{20,}|[a-z*-]{20,})\s*$", re.MULTILINE)
+
+
+@functools.cache
+def _signature() -> re.Pattern[str]:
+    return re.compile("|".join(f"^(?P<{name}>{pattern})" for name, pattern in _SIGNATURES.items()), re.MULTILINE)
 
 
 def _fasta(text: str) -> list[Row]:
     rows = []
     for block in re.split(r"\n[ \t\xa0]*>", "\n" + text)[1:]:
         header, _, body = block.partition("\n")
-        if not body.replace("\n", "").isalpha():
+        letters = body.replace("\n", "")
+        if not (letters.isascii() and letters.encode().replace(b"-", b"").isalpha()):
             body = re.sub(r"(?m)^[ \t]*(?:[;#].*|//[ \t]*$)|(?<!\S)\d+(?!\S)", "", body)
-        rows.append(Row(header.strip(), "".join(body.split())))
+            # MACSE pads a broken codon with exclamation marks.
+            letters = "".join(body.split()).replace("!", "-")
+        if header.strip().partition(" ")[0] not in _ANNOTATION_ROWS:
+            rows.append(Row(header.strip(), letters))
     return rows
-
-
-def _phylip(text: str) -> list[Row]:
-    """Relaxed or strict names, interleaved or sequential: whichever reading gives the stated size."""
-    size, *lines = (line for line in text.split("\n") if line.strip())
-    count, width = map(int, size.split()[:2])
-    readings = []
-    if 0 < count <= len(lines):
-        step = len(lines) // count
-        interleaved = [lines[row::count] for row in range(count)]
-        sequential = [lines[row * step : (row + 1) * step] for row in range(count)]
-        readings = [interleaved, sequential] if len(lines) % count == 0 else []
-    for groups in readings:
-        for strict in (False, True):
-            starts = [(group[0][:10], group[0][10:]) if strict else group[0].split(maxsplit=1) for group in groups]
-            texts = ["".join("".join([*start[1:], *group[1:]]).split()) for start, group in zip(starts, groups)]
-            if all(len(row) == width for row in texts):
-                return [Row(start[0].strip(), row) for start, row in zip(starts, texts, strict=True)]
-    raise InputError(f"the PHYLIP header promises {count} rows of {width} columns, but the rows differ; correct it")
 
 
 def _clustal(text: str) -> list[Row]:
@@ -78,53 +74,47 @@ def _clustal(text: str) -> list[Row]:
     return [Row(name, "".join(row)) for name, *row in zip(names, *pieces, strict=True)]
 
 
-def _with_biopython(text: str, format: str) -> list[Row]:
-    from Bio import AlignIO, SeqIO
-
-    if format == "msf":
-        text = re.sub(r"\A(?!!!|PileUp)", "PileUp\n\n", text)
-    elif format in ("genbank", "embl", "swiss", "stockholm") and not text.rstrip().endswith("//"):
-        raise InputError(f"the {format} file does not end with //, so it was cut short; fetch it again")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            handle = io.StringIO("\n".join(line.rstrip() for line in text.strip().split("\n")) + "\n")
-            if format in ("stockholm", "nexus", "msf"):
-                records = [record for block in AlignIO.parse(handle, format) for record in block]
-            else:
-                records = list(SeqIO.parse(handle, format))
-            return [
-                Row(
-                    _header(record.id, record.description),
-                    str(record.seq) if record.seq.defined else "",
-                    record.letter_annotations.get("posterior_probability"),
-                )
-                for record in records
-            ]
-    except Exception as error:  # Biopython's parsers fail in many ways, and all mean the same here
-        reason = " ".join(str(error).split())[:120] or type(error).__name__
-        raise InputError(f"looks like {format} but cannot be read ({reason}); export it again, or as FASTA") from error
+def _format_of(text: str) -> tuple[str, int]:
+    """And where its text starts."""
+    if text.startswith(">") and text[3:4] != ";":
+        return "fasta", 0
+    if found := _signature().search(text, 0, _HEAD):
+        return str(found.lastgroup).replace("_", "-"), found.start()
+    for format, pattern in _LAST_RESORTS.items():
+        if re.match(pattern, text):
+            return format, 0
+    raise InputError(
+        "no sequences found: not FASTA (a '>name' line before each sequence), GenBank, EMBL, Swiss-Prot, "
+        "Clustal, Stockholm, MSF, PHYLIP, NEXUS or another known format"
+    )
 
 
-def _header(name: str, description: str) -> str:
-    description = " ".join(description.split())
-    if description in ("", "<unknown description>", "."):
-        return name
-    return description if description.partition(" ")[0] == name else f"{name} {description}"
+def _variant(format: str, text: str) -> str:
+    """Biopython's name for it. A structure gives its whole chains if it lists them, and else the residues with atoms."""
+    if format == "pdb":
+        return "pdb-seqres" if "SEQRES " in text else "pdb-atom"
+    if format == "cif":
+        return "cif-seqres" if "_pdbx_poly_seq_scheme" in text else "cif-atom"
+    if format == "gfa":
+        return "gfa2" if re.search(r"(?m)^S\t\S+\t\d+\t", text) else "gfa1"
+    return "imgt" if format == "embl" and re.search(r"(?m)^FH   Key {17}Location", text) else format
+
+
+def _rows(format: str, text: str) -> list[Row]:
+    if format == "fasta":
+        return _fasta(text)
+    from dialign.io.foreign import rows_of_text
+    from dialign.io.nexus import read_nexus
+    from dialign.io.phylip import read_phylip
+
+    ours = {"phylip": read_phylip, "clustal": _clustal, "nexus": read_nexus}.get(format)
+    return ours(text) if ours else rows_of_text(text, _variant(format, text))
 
 
 def parse_rows(text: str) -> list[Row]:
-    found = _SIGNATURE.search(text, 0, _HEAD)
-    if found is None or found.lastgroup is None:
-        raise InputError(
-            "no sequences found: not FASTA (a '>name' line before each sequence), GenBank, EMBL, Swiss-Prot, "
-            "Clustal, Stockholm, MSF, PHYLIP or NEXUS"
-        )
-    if found.lastgroup == "fasta" and _RESIDUE_LINE.search(text, 0, found.start()):
+    format, start = _format_of(text)
+    if format == "fasta" and _RESIDUE_LINE.search(text, 0, start):
         raise InputError("there are residues above the first '>' line; give them a header")
-    body = text[found.start() :]
-    ours = {"fasta": _fasta, "phylip": _phylip, "clustal": _clustal}.get(found.lastgroup)
-    rows = ours(body) if ours else _with_biopython(body, found.lastgroup)
-    if not rows:
-        raise InputError(f"looks like {found.lastgroup} but holds no sequences")
+    if not (rows := _rows(format, text[start:])):
+        raise InputError(f"looks like {format} but holds no sequences")
     return rows

@@ -13,11 +13,27 @@ import numpy as np
 from dialign.core.alignment import Alignment, alignment_of_rows, layout_of
 from dialign.core.anchors import Anchor
 from dialign.core.sequences import GAPS, Record, without_gaps
-from dialign.core.text import MOST_TEXT_BYTES, PathLike, display_name, read_text, table_rows
-from dialign.errors import InputError
-from dialign.io.parsing import Row, parse_rows
+from dialign.core.text import (
+    MOST_TEXT_BYTES,
+    PathLike,
+    display_name,
+    extension_of,
+    read_bytes,
+    read_text,
+    table_rows,
+    text_of,
+)
+from dialign.errors import InputError, LimitError
+from dialign.io.foreign import rows_of_binary
+from dialign.io.parsing import parse_rows
+from dialign.io.rows import Row, header_of
+from dialign.runtime.machine import memory_limit
 
-#: A path, or strings, or a mapping of headers to strings, or `Record`s, or Biopython records, or an `Alignment`.
+# Reading holds a few copies of the text, and aligning far more than that.
+_MEMORY_PER_TEXT_BYTE = 20
+_SIX_NUMBERS = "six numbers, seq1 seq2 start1 start2 length score, the first five whole"
+
+#: A path or an open file, or strings, or a mapping of headers to strings, or `Record`s, or Biopython records, or an `Alignment`.
 Sequences = PathLike | Mapping[str, Any] | Iterable[Any] | Alignment
 
 
@@ -31,32 +47,64 @@ def naming(source: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not is_path(source) or str(error).startswith(f"{display_name(source)}: "):
+        if not _is_file(source) or str(error).startswith(f"{display_name(source)}: "):
             raise
         raise InputError(f"{display_name(source)}: {error}") from error
+
+
+def _is_file(source: object) -> bool:
+    return is_path(source) or hasattr(source, "read")
+
+
+def text_limit(max_memory: int | str | None) -> int:
+    return max(min(memory_limit(max_memory) // _MEMORY_PER_TEXT_BYTE, MOST_TEXT_BYTES), 1 << 20)
+
+
+def sequence_text(source: Any, limit: int) -> str:
+    """The text of a file of sequences; FASTA for one in a binary format."""
+    data, name = read_bytes(source, limit), display_name(source)
+    if not data.startswith(b">"):
+        with naming(source):
+            rows = rows_of_binary(data, extension_of(name))
+        if rows is not None:
+            return "".join(f">{row.header}\n{row.text}\n" for row in rows)
+    return text_of(data, name)
+
+
+def _is_sequence(item: object) -> bool:
+    """Whether it is one sequence, though it can be iterated over."""
+    return isinstance(item, Record) or hasattr(item, "reverse_complement")
 
 
 def _row_of(item: Any, number: int) -> Row:
     if isinstance(item, Record):
         return Row(item.header, item.residues)
-    if hasattr(item, "seq") and hasattr(item, "id"):
-        described = item.description not in ("", "<unknown description>")
-        if described and item.description.partition(" ")[0] == item.id:
-            return Row(item.description, str(item.seq))
-        return Row(f"{item.id} {item.description}" if described else item.id, str(item.seq))
-    if isinstance(item, str) or hasattr(item, "reverse_complement"):
-        return Row(f"seq{number}", str(item))
-    raise InputError(f"item {number} is a {type(item).__name__}; give strings, records or a dict of them")
+    is_record = hasattr(item, "seq") and hasattr(item, "id")
+    sequence = item.seq if is_record else item
+    if sequence is None or not getattr(sequence, "defined", True):
+        raise InputError(f"item {number} has no sequence; leave it out, or fetch its residues")
+    if not (isinstance(sequence, str) or _is_sequence(sequence)):
+        raise InputError(f"item {number} is a {type(item).__name__}; give strings, records or a dict of them")
+    return Row(header_of(item) if is_record else f"seq{number}", str(sequence))
+
+
+def _rows_of_objects(source: Any) -> list[Row]:
+    if isinstance(source, Mapping):
+        return [Row(str(key), _row_of(item, number).text) for number, (key, item) in enumerate(source.items(), 1)]
+    if hasattr(source, "coordinates") and hasattr(source, "sequences"):  # Bio.Align.Alignment
+        headers = (header_of(one) if hasattr(one, "id") else f"seq{n}" for n, one in enumerate(source.sequences, 1))
+        return [Row(header, source[index]) for index, header in enumerate(headers)]
+    if _is_sequence(source):
+        return [_row_of(source, 1)]
+    if not isinstance(source, Iterable):
+        raise InputError(f"a {type(source).__name__} holds no sequences; give a path, strings, records or a dict")
+    return [_row_of(item, number) for number, item in enumerate(source, 1)]
 
 
 def _rows(source: Any, limit: int) -> list[Row]:
-    if is_path(source):
-        return parse_rows(read_text(source, limit))
-    if isinstance(source, Mapping):
-        rows = [Row(str(key), _row_of(item, number).text) for number, (key, item) in enumerate(source.items(), 1)]
-    else:
-        rows = [_row_of(item, number) for number, item in enumerate(source, 1)]
-    if not rows:
+    if _is_file(source):
+        return parse_rows(sequence_text(source, limit))
+    if not (rows := _rows_of_objects(source)):
         raise InputError("no sequences were given")
     return [Row(re.sub(r"[\r\n]+", " ", row.header), "".join(row.text.split())) for row in rows]
 
@@ -68,16 +116,25 @@ def read_records(source: Sequences, limit: int = MOST_TEXT_BYTES) -> tuple[Recor
         return tuple(Record(row.header, without_gaps(row.text)) for row in _rows(source, limit))
 
 
-def _expand_inserts(rows: list[str]) -> list[str]:
+def _require_cells(rows: int, columns: int, limit: int) -> None:
+    if rows * columns > limit:
+        raise LimitError(
+            f"an alignment of {rows:,} rows and {columns:,} columns is over the limit of {limit:,} cells for this "
+            "memory; raise --max-memory, or use fewer rows"
+        )
+
+
+def _expand_inserts(rows: list[str], limit: int) -> list[str]:
     """A3M leaves out the gaps of insert columns; put them back. Anything else is returned as it is."""
     pieces = [re.split("([A-Z*?-])", row.replace(".", "")) for row in rows]
     if len(set(map(len, pieces))) > 1 or len(pieces[0]) == 1:
         return rows
     widths = [max(map(len, column)) for column in zip(*pieces, strict=True)]
+    _require_cells(len(rows), sum(widths), limit)
     return ["".join(map(lambda piece, width: piece.ljust(width, "-"), row, widths)) for row in pieces]
 
 
-def read_alignment(source: Sequences, *, type: str | None = None) -> Alignment:
+def read_alignment(source: Sequences, *, type: str | None = None, max_memory: int | str | None = None) -> Alignment:
     """An alignment from a file in any of the input formats, or from gapped strings or records.
 
     Lower-case residues count as unaligned, unless all are. Stockholm's `PP` lines give the confidence.
@@ -85,26 +142,30 @@ def read_alignment(source: Sequences, *, type: str | None = None) -> Alignment:
     if isinstance(source, Alignment):
         return source
     with naming(source):
-        return _alignment(_rows(source, MOST_TEXT_BYTES), type)
+        limit = text_limit(max_memory)
+        return _alignment(source, _rows(source, limit), type, limit)
 
 
-def read_additions(source: Sequences, type: str, merge: bool | None) -> tuple[tuple[Record, ...], Alignment | None]:
+def read_additions(
+    source: Sequences, type: str, merge: bool | None, limit: int
+) -> tuple[tuple[Record, ...], Alignment | None]:
     """Records, and their alignment if `merge` is set, or is None and they have gaps and one length."""
     if isinstance(source, Alignment):
         return source.records, None if merge is False else source
     with naming(source):
-        rows = _rows(source, MOST_TEXT_BYTES)
+        rows = _rows(source, limit)
         records = tuple(Record(row.header, without_gaps(row.text)) for row in rows)
         if merge is None:
             widths = {len(row.text) for row in rows}
             merge = len(rows) > 1 and len(widths) == 1 and widths != set(map(len, records))
-        return records, _alignment(rows, type) if merge else None
+        return records, _alignment(source, rows, type, limit) if merge else None
 
 
-def _alignment(rows: list[Row], type: str | None) -> Alignment:
+def _alignment(source: Any, rows: list[Row], type: str | None, limit: int) -> Alignment:
     texts = [row.text for row in rows]
-    if len(set(map(len, texts))) > 1:
-        texts = _expand_inserts(texts)
+    # Rows of one length with lower case in them are FASTA, unless the name says otherwise.
+    if len(set(map(len, texts))) > 1 or (_is_file(source) and extension_of(display_name(source)) == ".a3m"):
+        texts = _expand_inserts(texts, limit)
     alignment = alignment_of_rows([row.header for row in rows], texts, type)
     marks = [mark for row in rows for mark, letter in zip(row.confidence or "", row.text) if letter not in GAPS]
     if len(marks) != len(layout_of(alignment).column_of):
@@ -115,6 +176,13 @@ def _alignment(rows: list[Row], type: str | None) -> Alignment:
     )
 
 
+def _anchor(fields: Iterable[Any]) -> Anchor:
+    *whole, score = map(float, fields)
+    if len(whole) != len(Anchor._fields) - 1 or not all(value.is_integer() for value in whole):
+        raise ValueError
+    return Anchor._make([*map(int, whole), score])
+
+
 def read_anchors(path: PathLike) -> list[Anchor]:
     """DIALIGN 2's anchor file: `seq1 seq2 start1 start2 length score` on each line."""
     anchors: list[Anchor] = []
@@ -123,14 +191,17 @@ def read_anchors(path: PathLike) -> list[Anchor]:
         if not anchors and number != rows[-1][0] and not re.match(r"[-+]?\d", fields[0]):
             continue  # a title or a row of column names
         try:
-            first, second, first_start, second_start, length, score = map(float, fields)
-            whole = (first, second, first_start, second_start, length)
-            if not all(value.is_integer() for value in whole):
-                raise ValueError
+            anchors.append(_anchor(fields))
         except ValueError:
-            raise InputError(
-                f"{display_name(path)}: line {number}: expected six numbers, seq1 seq2 start1 start2 length score, "
-                "the first five whole"
-            ) from None
-        anchors.append(Anchor._make([*map(int, whole), score]))
+            raise InputError(f"{display_name(path)}: line {number}: expected {_SIX_NUMBERS}") from None
     return anchors
+
+
+def anchors_of(source: PathLike | Iterable[Any] | None) -> tuple[Anchor, ...]:
+    """From a file, or from rows of six numbers."""
+    if source is None or isinstance(source, str | os.PathLike):
+        return () if source is None else tuple(read_anchors(source))
+    try:
+        return tuple(map(_anchor, source))
+    except (TypeError, ValueError):
+        raise InputError(f"an anchor is {_SIX_NUMBERS}") from None

@@ -12,14 +12,16 @@ from dialign.backends.scored.sets import BLOCK_MARK
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.sequences import Family, as_bytes
-from dialign.msa.plan import pair_workspace
+from dialign.msa.plan import check_size, pair_workspace
 from dialign.msa.settings import Settings
+from dialign.runtime.events import warn
 from dialign.runtime.machine import require_memory
 from dialign.scoring.matrices import letter_indices
 
 if TYPE_CHECKING:
     from dialign.backends.scored.optimum import Path
 
+_SECONDS_PER_CELL_AND_SET, _LONG_SECONDS = 1.4e-8, 45
 OUTSIDE_MARK, ORDINARY_MARK = " ", "="
 
 
@@ -103,10 +105,23 @@ def _optimal_pair(family: Family, backend: ScoredBackend) -> PairAlignment:
     return PairAlignment(alignment, path.score / scheme.scale, text, backend.name, mode)
 
 
+def check_pair(family: Family, settings: Settings) -> None:
+    """Refuse a pair that cannot fit, and warn of one that will take long. Nothing here loads a kernel."""
+    if not isinstance(settings.backend, ScoredBackend):
+        return check_size(family, settings)
+    needed = pair_workspace(family.lengths, settings)
+    require_memory(needed, settings.max_memory, "aligning this pair", "cut the sequences shorter")
+    cells = float(family.lengths.prod(dtype=float))
+    seconds = cells * len(scheme_of(settings.backend, family.type).sets) * _SECONDS_PER_CELL_AND_SET
+    if seconds > _LONG_SECONDS:
+        warn(
+            f"the {settings.backend.name} back end fills all {cells:.1e} cells, which takes about {seconds / 60:,.0f} "
+            "min; --backend posterior looks only between seeds, and takes seconds for a close pair"
+        )
+
+
 def align_two(family: Family, settings: Settings) -> PairAlignment:
     if isinstance(settings.backend, ScoredBackend):
-        needed = pair_workspace(family.lengths, settings)
-        require_memory(needed, settings.max_memory, "aligning this pair", "cut the sequences shorter")
         return _optimal_pair(family, settings.backend)
     from dialign.msa.family import align_family
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import threading
 import warnings
 from collections.abc import Callable
 
@@ -20,11 +21,13 @@ _STYLE = {
 }
 _NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 _MOST_PIXELS = 12_000
+# matplotlib keeps its settings and fonts for the whole process.
+_drawing = threading.Lock()
 
 
 def picture(draw: Callable[[], Figure], format: str) -> bytes:
     stream = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = draw()
         dpi = min(200, _MOST_PIXELS / figure.get_size_inches().max())

@@ -10,8 +10,31 @@ from pathlib import Path
 
 from dialign.errors import LimitError, OptionError, require
 
-INTERPRETER_BYTES = 170 << 20
+INTERPRETER_BYTES = 110 << 20
+# Libraries, stacks and arenas count in full against a limit on the address space.
+_MAPPED_BUT_UNUSED = 450 << 20
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
+
+
+def _control_groups(controller: str) -> list[Path]:
+    """The folders, of either version, of this process's groups and of all above them."""
+    groups = [Path("/")]
+    with contextlib.suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, own = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                groups += [Path(own), *Path(own).parents]
+    mounts = [_GROUPS, _GROUPS / controller, _GROUPS / f"{controller},cpuacct"]
+    return [mount / group.relative_to("/") for mount in mounts for group in dict.fromkeys(groups)]
+
+
+def _numbers(*files: Path) -> list[int]:
+    """Empty where a file is missing or says `max`."""
+    try:
+        return [int(field) for file in files for field in file.read_text().split()]
+    except (OSError, ValueError):
+        return []
 
 
 def thread_count(requested: int | None) -> int:
@@ -19,12 +42,22 @@ def thread_count(requested: int | None) -> int:
     if requested is not None:
         require(requested >= 1, f"threads must be at least 1, not {requested}")
         return requested
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return count
-    return max(1, min(count, -(-quota // period)))
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for group in _control_groups("cpu"):
+        found = _numbers(group / "cpu.max") or _numbers(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
+        if len(found) == 2 and min(found) > 0:
+            counts.append(-(-found[0] // found[1]))
+    return min(counts)
+
+
+def address_space() -> int | None:
+    """The limit that `ulimit -v` sets."""
+    with contextlib.suppress(ImportError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            return limit
+    return None
 
 
 @functools.cache
@@ -33,19 +66,10 @@ def available_memory() -> int:
     limits = [1 << 62]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(ImportError):
-        import resource
-
-        limits += [limit for limit in resource.getrlimit(resource.RLIMIT_AS) if limit > 0]
-    groups = [""]
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            own = Path(line.rpartition(":")[2])
-            groups += map(str, (own, *own.parents))
-    for group in groups:
-        for file in (f"/sys/fs/cgroup{group}/memory.max", f"/sys/fs/cgroup/memory{group}/memory.limit_in_bytes"):
-            with contextlib.suppress(OSError, ValueError):
-                limits.append(int(Path(file).read_text()))
+    if limit := address_space():
+        limits.append(max(limit - _MAPPED_BUT_UNUSED, 1))
+    for group in _control_groups("memory"):
+        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
     return min(limits)
 
 
@@ -66,7 +90,10 @@ def _in_words(size: float) -> str:
 def require_memory(needed: float, limit: int, what: str, remedy: str) -> None:
     needed += INTERPRETER_BYTES
     if needed > limit:
+        setting, extra = "--max-memory", 0
+        if (space := address_space()) and limit == available_memory() <= max(space - _MAPPED_BUT_UNUSED, 1):
+            setting, extra, limit = "`ulimit -v`", _MAPPED_BUT_UNUSED, space
         raise LimitError(
-            f"{what} needs about {_in_words(needed)} of memory but {_in_words(limit)} is allowed; "
-            f"raise --max-memory, or {remedy}"
+            f"{what} needs about {_in_words(needed + extra)} of memory but {_in_words(limit)} is allowed; "
+            f"raise {setting}, or {remedy}"
         )

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from dialign.core.sequences import AMINO_ACIDS, BASES, IUPAC_BASES, STAND_INS, as_bytes
-from dialign.core.text import PathLike, read_text, table_rows
+from dialign.core.text import PathLike, number_of, read_text, table_rows
 from dialign.errors import InputError, OptionError
 
 # Every residue that a record may hold. At most 32, so that one row of scores fits a vector.
@@ -118,9 +118,9 @@ def parse_matrix(text: str, name: str) -> Matrix:
         labelled = len(fields[0]) == 1 and fields[0].upper() in letters
         letter = fields[0].upper() if labelled else letters[index : index + 1]
         try:
-            values = [float(field) for field in fields[labelled:]]
-        except ValueError as error:
-            raise InputError(f"{name}: line {number}: {error}; scores must be numbers") from error
+            values = [number_of(field) for field in fields[labelled:]]
+        except InputError as error:
+            raise InputError(f"{name}: line {number}: {error}") from error
         if len(values) != len(letters) or not letter or letter in by_letter:
             raise InputError(f"{name}: line {number}: expected a new letter and {len(letters)} scores")
         if not all(abs(value) <= _LARGEST_SCORE for value in values):

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dialign.core.text import PathLike, display_name, read_text, table_rows
+from dialign.core.text import PathLike, display_name, number_of, read_text, table_rows
 from dialign.errors import DialignError, InputError, require
 from dialign.runtime.events import warn
 from dialign.scoring.matrices import Matrix, load_matrix, match_matrix
@@ -86,7 +86,7 @@ PRESETS: dict[str, list[tuple[str, Matrix | str, int, int, int, int]]] = {
         ("c", "BLOSUM62", 11, 2, 95, 10),
         ("d", "BLOSUM80", 13, 2, 100, 10),
     ],
-    # From benchmarks/calibrate_dna_sets.py: third-bit log odds at 65, 80 and 95% identity.
+    # From training/dna_sets.py: third-bit log odds at 65, 80 and 95% identity.
     "dna": [
         ("l", match_matrix(4, -5, -2), 17, 3, 90, 10),
         ("m", match_matrix(5, -7, -4), 19, 3, 90, 10),
@@ -110,8 +110,8 @@ def read_parameter_sets(path: PathLike) -> tuple[ParameterSet, ...]:
                 raise InputError("expected six fields: letter, matrix, gap open, gap extend, block, change")
             beside = os.path.join(os.path.dirname(path), fields[1])
             matrix = os.path.abspath(beside) if os.path.isfile(beside) else fields[1]
-            sets.append(ParameterSet(fields[0], matrix, *map(float, fields[2:])))
-        except (DialignError, ValueError) as error:
+            sets.append(ParameterSet(fields[0], matrix, *map(number_of, fields[2:])))
+        except DialignError as error:
             raise InputError(f"{display_name(path)}: line {number}: {error}") from error
     if not sets:
         raise InputError(f"{display_name(path)}: holds no parameter set")

@@ -1,0 +1,65 @@
+"""The formats that are read through Biopython."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from typing import IO, Any
+
+from dialign.errors import InputError
+from dialign.io.rows import Row, header_of
+
+_ALIGNMENTS = ("stockholm", "msf", "emboss", "fasta-m10", "maf", "mauve")
+_ENDING_IN_SLASHES = ("genbank", "embl", "imgt", "swiss", "stockholm")
+_BINARY_SIGNATURES = {
+    "abi": rb"ABIF",
+    "sff": rb"\.sff\0",
+    "twobit": rb"\x43\x27\x41\x1a|\x1a\x41\x27\x43",
+    "nib": rb"\x3a\x3d\xe9\x6b|\x6b\xe9\x3d\x3a",
+    "snapgene": rb"\x09\0\0\0\x0eSnapGene",
+    "xdna": rb"\0[\x01-\x04][\0\x01]\0{3}",
+}
+# These have no signature, and are known by their extension.
+_BY_EXTENSION = {".gck": "gck"}
+
+
+def _rows(stream: IO[Any], format: str) -> list[Row]:
+    from Bio import AlignIO, SeqIO
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if format in _ALIGNMENTS:
+                records = [record for block in AlignIO.parse(stream, format) for record in block]
+            else:
+                records = list(SeqIO.parse(stream, format))
+            return [
+                Row(
+                    header_of(record),
+                    str(record.seq) if record.seq.defined else "",
+                    record.letter_annotations.get("posterior_probability"),
+                )
+                for record in records
+            ]
+    except MemoryError:
+        raise
+    except Exception as error:  # Biopython's parsers fail in many ways, and all mean the same here
+        raise InputError(f"looks like {format} but is damaged or cut short; export it again, or as FASTA") from error
+
+
+def rows_of_text(text: str, format: str) -> list[Row]:
+    if format == "msf":
+        text = re.sub(r"\A(?!!!|PileUp)", "PileUp\n\n", text)
+    elif format in _ENDING_IN_SLASHES and not text.rstrip().endswith("//"):
+        raise InputError(f"the {format} file does not end with //, so it was cut short; fetch it again")
+    lines = text.strip().split("\n")
+    text = "\n".join(lines if format.startswith("pdb") else map(str.rstrip, lines)) + "\n"
+    return _rows(io.BytesIO(text.encode()) if format.endswith("xml") else io.StringIO(text), format)
+
+
+def rows_of_binary(data: bytes, extension: str) -> list[Row] | None:
+    """None if it is of no binary format."""
+    formats = [format for format, signature in _BINARY_SIGNATURES.items() if re.match(signature, data[:20])]
+    format = formats[0] if formats else _BY_EXTENSION.get(extension)
+    return _rows(io.BytesIO(data), format) if format else None

@@ -1,0 +1,31 @@
+"""A sequence as a file has it, before it is checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dialign.errors import InputError
+
+
+class Row(NamedTuple):
+    header: str
+    text: str  # with its gaps
+    confidence: str | None = None  # Stockholm's PP line
+
+
+def header_of(record: Any) -> str:
+    """Of one of Biopython's records."""
+    name, description = str(record.id), " ".join(str(record.description).split())
+    if description in ("", "<unknown description>", "."):
+        return name
+    return description if description.partition(" ")[0] == name else f"{name} {description}"
+
+
+def with_matches_spelt(rows: Sequence[Row], mark: str) -> list[Row]:
+    """`mark` stands for the first row's residue."""
+    first = rows[0].text
+    if mark in first:
+        raise InputError(f"the first row has {mark!r}, which stands for the first row's residue; spell it out")
+    texts = ("".join(above if own == mark else own for own, above in zip(row.text, first)) for row in rows)
+    return [row._replace(text=text) for row, text in zip(rows, texts, strict=True)]
