@@ -19,11 +19,16 @@ if TYPE_CHECKING:
     from dialign.analysis.comparison import Comparison
     from dialign.analysis.searching import Hit
     from dialign.analysis.significance import Significance
+    from dialign.analysis.supermatrix import Supermatrix
     from dialign.analysis.tessellation import Tessellation
+    from dialign.analysis.trimming import Trimmed
     from dialign.api.aligning import add, align, align_pair, find_frames
     from dialign.api.analysing import compare, parametric, score, search, significance
-    from dialign.api.batches import Outcome, batch
+    from dialign.api.batches import batch
     from dialign.api.compiling import compile_kernels
+    from dialign.api.jobs import Outcome
+    from dialign.api.preparing import concat, trim
+    from dialign.api.stand_ins import write_stand_ins
     from dialign.api.viewing import render
     from dialign.backends.base import Backend
     from dialign.backends.dialign import Dialign
@@ -51,8 +56,13 @@ _HOMES = {
     "core.anchors": "Anchor",
     "api.aligning": "add align align_pair find_frames",
     "api.analysing": "compare parametric score search significance",
-    "api.batches": "Outcome batch",
+    "api.batches": "batch",
+    "api.jobs": "Outcome",
     "api.compiling": "compile_kernels",
+    "api.preparing": "concat trim",
+    "api.stand_ins": "write_stand_ins",
+    "analysis.supermatrix": "Supermatrix",
+    "analysis.trimming": "Trimmed",
     "api.viewing": "render",
     "backends.base": "Backend",
     "backends.dialign": "Dialign",
@@ -92,7 +102,9 @@ __all__ = [
     "Posterior",
     "Record",
     "Significance",
+    "Supermatrix",
     "Tessellation",
+    "Trimmed",
     "Window",
     "__version__",
     "add",
@@ -101,6 +113,7 @@ __all__ = [
     "batch",
     "compare",
     "compile_kernels",
+    "concat",
     "find_frames",
     "parametric",
     "read_alignment",
@@ -108,6 +121,8 @@ __all__ = [
     "score",
     "search",
     "significance",
+    "trim",
+    "write_stand_ins",
 ]
 
 

@@ -13,7 +13,7 @@ import pytest
 from helpers import DATA, ROOT
 
 import dialign
-from dialign.cli import COMMANDS, main
+from dialign.cli.main import COMMANDS, main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A room may import only from the lines before its own, so two rooms of one line do not know each other.

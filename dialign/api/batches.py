@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
-import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,67 +12,24 @@ from typing import Any
 import numpy as np
 
 from dialign.api.aligning import align
-from dialign.api.inputs import text_limit, translation_of
-from dialign.api.workers import Job, Outcome, on_cluster, on_this_machine
-from dialign.backends.registry import backend_of
-from dialign.core.text import PathLike, read_text
+from dialign.api.inputs import translation_of
+from dialign.api.jobs import Job, Outcome, Result
+from dialign.api.journal import SUMMARY, Journal, digest
+from dialign.api.workers import on_cluster, on_this_machine, pickled
+from dialign.backends.registry import BACKENDS, backend_of
+from dialign.core.sequences import without_gaps
+from dialign.core.text import PathLike
 from dialign.errors import DialignError, InputError, OptionError, require
+from dialign.io.folders import files_by_stem, ignores_case
 from dialign.io.formats import check_format, usual_extension
-from dialign.io.output import check_outputs, write_output
-from dialign.io.reading import is_path
-from dialign.io.tables import table
+from dialign.io.output import check_outputs
+from dialign.io.parsing import parse_rows
+from dialign.io.reading import is_path, sequence_text, text_limit
+from dialign.msa.plan import SHORT_OF_MEMORY, most_memory
 from dialign.msa.settings import Settings
-from dialign.runtime.events import advance, stage
+from dialign.runtime.events import advance, stage, warn
 from dialign.runtime.machine import memory_limit, thread_count
 from dialign.version import VERSION
-
-SUMMARY, JOURNAL = "summary.tsv", ".dialign-batch.jsonl"
-_JOURNAL_SCHEMA = 1
-
-
-def _files(inputs: Iterable[PathLike]) -> dict[str, Path]:
-    """Each input by its stem. A folder gives the files in it that are not hidden."""
-    by_stem: dict[str, Path] = {}
-    for given in map(Path, inputs):
-        for path in (
-            sorted(p for p in given.iterdir() if p.is_file() and p.name[0] != ".") if given.is_dir() else [given]
-        ):
-            stem = Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.stem
-            if os.path.realpath(other := by_stem.setdefault(stem, path)) != os.path.realpath(path):
-                raise OptionError(f"{other} and {path} would both be written as {stem}; rename one")
-    if not by_stem:
-        raise InputError("no input files were found")
-    return by_stem
-
-
-def _digest(*parts: str | bytes) -> str:
-    return hashlib.sha256(
-        b"\0".join(part.encode("utf-8", "replace") if isinstance(part, str) else part for part in parts)
-    ).hexdigest()
-
-
-class _Journal:
-    """A line for each finished family: what it was made from and what was written. A torn line is just ignored."""
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.entries = path, {}
-        for line in path.read_text("ascii", "replace").splitlines() if path.exists() else ():
-            try:
-                entry = json.loads(line)
-                self.entries[entry["output"]] = (entry["made_from"], entry["written"], entry["counts"])
-            except (ValueError, KeyError, TypeError):
-                continue
-
-    def unchanged(self, name: str, output: Path, made_from: str) -> Outcome | None:
-        source, written, counts = self.entries.get(output.name, (None, None, ()))
-        if source == made_from and output.is_file() and _digest(output.read_bytes()) == written:
-            return Outcome(name, "unchanged", *counts)
-        return None
-
-    def record(self, outcome: Outcome, output: Path, made_from: str, text: str) -> None:
-        entry = {"output": output.name, "made_from": made_from, "written": _digest(text), "counts": outcome[2:]}
-        with self.path.open("a", encoding="ascii") as stream:
-            stream.write("\n" + json.dumps({"schema_version": _JOURNAL_SCHEMA} | entry))
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
@@ -84,14 +39,63 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     full = {name: value for name, value in bound.kwargs.items() if name not in ("threads", "max_memory")}
     require(full["anchors"] is None, "anchors belong to one family, so a batch cannot take them")
     full["backend"] = backend_of(full["backend"])
-    translation = translation_of(full["translate"], full["mixed"], full["genetic_code"])
+    translation = translation_of(full["translate"], full["mixed"], full["genetic_code"], full["cds"])
     Settings(
         backend=full["backend"],
         translation=translation,
+        cds=full["cds"],
         min_confidence=full["min_confidence"],
         strategy=full["strategy"],
     )
     return full
+
+
+def _recipe(options: dict[str, Any]) -> str:
+    """All that a result depends on besides its input. Nothing tells whether a user's own back end has changed."""
+    if type(options["backend"]) not in BACKENDS.values():
+        return os.urandom(16).hex()
+    with np.printoptions(threshold=sys.maxsize):
+        return repr((VERSION, sorted(options.items())))
+
+
+def _most_memory(text: str, options: dict[str, Any]) -> float:
+    try:
+        lengths = np.array([max(len(without_gaps(row.text)), 1) for row in parse_rows(text)])
+    except InputError:
+        return 0  # the job itself will say why
+    frames = 3 if options["translate"] or options["mixed"] else 1
+    return frames * most_memory(lengths, Settings(backend=options["backend"]))
+
+
+def _prepared(files: dict[str, Path], folder: Path, extension: str) -> dict[str, Path]:
+    """The output of each family."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+    outputs = {name: folder / (name + extension) for name in files}
+    check_outputs([*outputs.values(), folder / SUMMARY], files.values())
+    folded: dict[str, str] = {}
+    for name in files:
+        if (other := folded.setdefault(name.casefold(), name)) != name and ignores_case(folder):
+            raise OptionError(
+                f"{files[other]} and {files[name]} differ only in case, which {folder} ignores; rename one"
+            )
+    return outputs
+
+
+def _keep(result: Result, journal: Journal, output: Path, made_from: str, memory: int) -> Outcome:
+    outcome, text, columns = result
+    if text is None:
+        return outcome
+    short_at = memory if SHORT_OF_MEMORY in outcome.message else None
+    try:
+        if columns is not None and journal.may_write(output, text):
+            journal.write(output.with_suffix(".columns.tsv"), columns)
+        journal.write(output, text, made_from=made_from, counts=outcome[2:], short_of_memory_at=short_at)
+    except InputError as error:
+        return Outcome(outcome.family, "failed", message=str(error))
+    return outcome
 
 
 def batch(
@@ -100,6 +104,8 @@ def batch(
     *,
     format: str = "fasta",
     unaligned: str = "lower",
+    trim: bool = False,
+    drop_empty: bool = False,
     scheduler: str | None = None,
     threads: int | None = None,
     max_memory: int | str | None = None,
@@ -108,52 +114,52 @@ def batch(
     """Align each input file, or each file in an input folder, into `folder`, and write `summary.tsv` there.
 
     `options` are those of `align`. A family that fails is reported and the rest go on. A family whose input, options
-    and output are as an earlier run left them is not done again. With `scheduler`, the address of a Dask scheduler,
+    and output are as an earlier run left them is not done again, and a file that someone else wrote or edited is never
+    replaced. `trim` removes doubtful columns, and `drop_empty` rows without data.
+
+    With `scheduler`, the address of a Dask scheduler,
     its workers do the work; otherwise `threads` processes here, so a calling script needs a `__main__` guard.
     """
     check_format(format, unaligned)
-    options, limit = _checked(options), text_limit(max_memory)
-    files, target = _files([inputs] if is_path(inputs) else inputs), Path(folder)  # type: ignore
-    outputs = {name: target / (name + usual_extension(format)) for name in files}
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{target}: cannot be made: {error.strerror}") from error
-    check_outputs([*outputs.values(), target / SUMMARY], files.values())
-    with np.printoptions(threshold=sys.maxsize):
-        recipe = repr((VERSION, format, unaligned, sorted(options.items())))
-    journal = _Journal(target / JOURNAL)
-    sources: dict[str, str] = {}
+    options = _checked(options) | {"format": format, "unaligned": unaligned, "trim": trim, "drop_empty": drop_empty}
+    memory, recipe = memory_limit(max_memory), _recipe(options)
+    files = files_by_stem([inputs] if is_path(inputs) else inputs)  # type: ignore
+    workers = min(thread_count(threads), len(files))
+    outputs, journal = _prepared(files, Path(folder), usual_extension(format)), Journal(Path(folder))
+    sent = options | {"max_memory": max_memory if scheduler else memory}
+    shipped = pickled(sent, bool(scheduler)) if scheduler or workers > 1 else sent
+    sources = dict.fromkeys(files, "")
     outcomes: dict[str, Outcome] = {}
 
-    def finish(outcome: Outcome, text: str | None = None) -> None:
-        output = outputs[outcome.family]
-        if text is not None:
-            write_output(output, text)
-            journal.record(outcome, output, sources[outcome.family], text)
-        elif outcome.status == "failed" and output.name in journal.entries:
-            output.unlink(missing_ok=True)  # ours, but of an input that is no longer there
-        outcomes[outcome.family] = outcome
+    def finish(result: Result) -> None:
+        name = result.outcome.family
+        outcomes[name] = _keep(result, journal, outputs[name], sources[name], memory)
+        if outcomes[name].status == "failed" and files[name].exists():
+            journal.note(outputs[name], failed=outcomes[name].message)
         advance(len(outcomes), len(files))
 
     def jobs() -> Iterator[Job]:
         for name, path in files.items():
             try:
-                text = read_text(path, limit)
+                text = sequence_text(path, text_limit(max_memory))
             except DialignError as error:
-                finish(Outcome(name, "failed", message=str(error)))
+                finish(Result(Outcome(name, "failed", message=str(error))))
                 continue
-            sources[name] = _digest(recipe, text)
-            if done := journal.unchanged(name, outputs[name], sources[name]):
-                finish(done)
+            sources[name] = digest(recipe, text)
+            if done := journal.unchanged(outputs[name], sources[name], memory):
+                finish(Result(done))
             else:
-                yield Job(name, str(path), text, format, unaligned, options | {"max_memory": memory})
+                needed = _most_memory(text, options) if workers > 1 and not scheduler else 0
+                yield Job(name, str(path), text, shipped, needed, VERSION)
 
-    workers = min(thread_count(threads), len(files))
-    memory = max_memory if scheduler else memory_limit(max_memory) // workers
     with stage("families"):
-        for result in on_cluster(jobs(), scheduler) if scheduler else on_this_machine(jobs(), workers):
-            finish(*result)
-    ordered = [outcomes[name] for name in files]
-    write_output(target / SUMMARY, table(Outcome._fields, ordered))
-    return ordered
+        for result in on_cluster(jobs(), scheduler) if scheduler else on_this_machine(jobs(), workers, memory):
+            finish(result)
+    listed = journal.earlier()
+    for name, output in outputs.items():
+        # A mistyped path says nothing of the result that is there.
+        if files[name].exists() or output.name not in listed:
+            listed[output.name] = outcomes[name]
+    if (summary := journal.write_summary([listed[name] for name in sorted(listed)])).name != SUMMARY:
+        warn(f"{SUMMARY} was edited, or is not from this batch, so the summary is in {summary.name}")
+    return [outcomes[name] for name in files]

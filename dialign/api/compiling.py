@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -14,8 +15,9 @@ from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.aligners import Affine, DontCare, Gap4
 from dialign.core.sequences import AMINO_ACIDS, BASES
 from dialign.errors import InputError
+from dialign.msa.plan import MOST_TOGETHER
 from dialign.runtime.events import advance, collected, stage
-from dialign.runtime.kernel_cache import writable_cache
+from dialign.runtime.kernel_cache import unsaved, writable_cache
 
 
 def compile_kernels() -> Path:
@@ -23,9 +25,13 @@ def compile_kernels() -> Path:
     folder = writable_cache()
     if folder is None:
         raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")
+    unsaved.clear()
     random = np.random.default_rng(0)
     protein, dna = ("".join(random.choice(list(letters), 90)) for letters in (AMINO_ACIDS, BASES))
     proteins, bases = ([one, one[:40] + one[46:], one[9:], one[:-12]] for one in (protein, dna))
+    distant = [*proteins, *("".join(random.choice(list(AMINO_ACIDS), 60)) + protein[:20] for _ in range(3))]
+    many = ["".join(random.choice(list(AMINO_ACIDS), 12)) for _ in range(MOST_TOGETHER + 1)]
+    genomic = ["".join(random.choice(list(BASES), 900)) + dna for _ in range(2)]
     scored = [Affine(), DontCare(), *(Gap4(parameters="four-blosum", sets="abcd"[:count]) for count in (1, 2, 3, 4))]
     steps: list[Callable[[], object]] = [functools.partial(align, proteins, backend=name) for name in BACKENDS]
     steps += [
@@ -34,10 +40,15 @@ def compile_kernels() -> Path:
         for run in (align_pair, significance)
     ]
     steps += [
-        lambda: align(proteins, strategy="groups"),
-        lambda: align(bases, translate=True),
-        lambda: find_frames(bases),
-        lambda: add(proteins[:1], proteins[1:]),
+        lambda: align(distant),
+        lambda: align(distant, backend="dialign", strategy="groups"),
+        lambda: align(many),
+        lambda: align([*bases, dna[:30] + "N" * 9 + dna[39:], "AC" * 9 + dna, "AC" * 7 + dna], keep_diagonals=True),
+        lambda: align(genomic, translate=True),
+        lambda: align([*bases, genomic[0]], cds=True),
+        lambda: find_frames(genomic),
+        lambda: add(proteins[:1], proteins[1:] + distant),
+        lambda: add(align(bases), ["NNN" + dna[3:] + "ACGT"], keep_length=True),
         lambda: search(proteins, proteins),
         lambda: parametric(proteins[:2]),
     ]
@@ -46,4 +57,10 @@ def compile_kernels() -> Path:
             with collected():
                 step()
             advance(done, len(steps))
+    if unsaved:
+        raise InputError(
+            f"{folder}: the kernels could not be kept ({unsaved[0]}); set DIALIGN_CACHE_DIR to another folder"
+        )
+    # An editable install has no byte code, and making it takes longer than a small job.
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)
     return folder

@@ -1,71 +1,32 @@
-"""Running a batch's families here or on a Dask cluster. A job carries its text, so no disk need be shared."""
+"""Running a batch's families here or on a Dask cluster."""
 
 from __future__ import annotations
 
 import itertools
+import logging
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple
+from contextlib import contextmanager
+from typing import Any
 
-from dialign.api.aligning import align
-from dialign.core.alignment import layout_of
-from dialign.core.sequences import Record, without_gaps
+from dialign.api.jobs import Job, Result, failed, run_job
 from dialign.errors import DialignError, InputError, OptionError
-from dialign.io.parsing import parse_rows
-from dialign.io.reading import naming
-from dialign.runtime.events import collected
+from dialign.runtime.events import collected, warn
+from dialign.runtime.machine import INTERPRETER_BYTES
 from dialign.runtime.threads import map_in_threads
+from dialign.version import VERSION
 
 # Jobs handed to a cluster ahead of their results, which bounds what the client and the scheduler hold.
 _CLUSTER_BACKLOG = 1000
-_CONNECT_SECONDS = 20
-
-
-class Outcome(NamedTuple):
-    """A row of the summary. `status` is `aligned`, `unchanged` or `failed`; `message` has warnings or the error."""
-
-    family: str
-    status: str
-    sequences: int | None = None
-    columns: int | None = None
-    aligned_share: float | None = None
-    seconds: float | None = None
-    message: str = ""
-
-
-class Job(NamedTuple):
-    name: str
-    path: str
-    text: str
-    format: str
-    unaligned: str
-    options: dict[str, Any]
-
-
-Result = tuple[Outcome, str | None]
-
-
-def run_job(job: Job) -> Result:
-    began = time.perf_counter()
-    try:
-        with collected() as warnings, naming(job.path):
-            records = [Record(row.header, without_gaps(row.text)) for row in parse_rows(job.text)]
-            alignment = align(records, threads=1, **job.options)
-            text = alignment.format(job.format, unaligned=job.unaligned)
-    except Exception as error:  # even a bug must not cost the other families
-        return _failed(job, str(error) if isinstance(error, DialignError) else f"{type(error).__name__}: {error}")
-    share, seconds = round(float(layout_of(alignment).aligned.mean()), 4), round(time.perf_counter() - began, 3)
-    return Outcome(job.name, "aligned", len(alignment), alignment.width, share, seconds, "; ".join(warnings)), text
-
-
-def _failed(job: Job, message: str) -> Result:
-    return Outcome(job.name, "failed", message=message), None
+_CONNECT_SECONDS, _WAIT_SECONDS = 20, 3
+_MOST_ON_WINDOWS = 61
 
 
 def _serve_parent() -> None:
@@ -76,27 +37,37 @@ def _serve_parent() -> None:
     threading.Thread(target=lambda: (parent.join(), os._exit(1)), daemon=True).start()  # type: ignore[func-returns-value]
 
 
-def _in_pool(jobs: Iterator[Job], workers: int, lost: list[Job]) -> Iterator[Result]:
-    """Stops early if a process dies, and leaves the jobs that were under way in `lost`."""
+def _has_room(job: Job, running: list[Job], workers: int, memory: int) -> bool:
+    largest = sorted(one.memory for one in (job, *running))[-workers:]
+    return len(running) < 2 * workers and sum(largest) + workers * INTERPRETER_BYTES <= memory
+
+
+def _in_pool(jobs: Iterator[Job], workers: int, memory: int, lost: list[Job]) -> Iterator[Result]:
+    """Stops early if a process dies, and leaves the jobs that were under way in `lost`.
+
+    A job waits until `memory` has room for it, so its result does not depend on what runs beside it.
+    """
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_parent)
     running: dict[Future[Result], Job] = {}
     try:
-        while True:
-            for job in itertools.islice(jobs, 2 * workers - len(running)):
-                lost.append(job)
+        for job in itertools.chain(jobs, [None]):
+            lost += [job] if job else []
+            while running and not (job and _has_room(job, list(running.values()), workers, memory)):
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield future.result()
+                    lost.remove(running.pop(future))
+            if job:
                 running[pool.submit(run_job, job)] = job
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield future.result()
-                lost.remove(running.pop(future))
     except BrokenProcessPool:
         return
     finally:
         pool.shutdown(wait=not running, cancel_futures=True)
 
 
-def on_this_machine(jobs: Iterator[Job], workers: int) -> Iterator[Result]:
+def on_this_machine(jobs: Iterator[Job], workers: int, memory: int) -> Iterator[Result]:
+    # Idle interpreters may take half of the memory.
+    workers = max(min(workers, memory // (2 * INTERPRETER_BYTES)), 1)
+    workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     if workers == 1:
         # One hand-over to a worker thread for each family, instead of one for each of its stages.
         for job in jobs:
@@ -105,39 +76,97 @@ def on_this_machine(jobs: Iterator[Job], workers: int) -> Iterator[Result]:
             yield result
     while workers > 1:
         lost: list[Job] = []
-        yield from _in_pool(jobs, workers, lost)
+        yield from _in_pool(jobs, workers, memory, lost)
         if not lost:
             return
         # Each is tried again alone, to find the one that kills its process.
         for job in lost:
-            yield next(_in_pool(iter([job]), 1, []), _failed(job, "its process died, probably for lack of memory"))
+            yield next(
+                _in_pool(iter([job]), 1, memory, []), failed(job, "its process died, probably for lack of memory")
+            )
+
+
+def pickled(options: dict[str, Any], for_cluster: bool) -> bytes:
+    """Dask can also send a class that was defined in a notebook."""
+    try:
+        return (_distributed().protocol.pickle.dumps if for_cluster else pickle.dumps)(options)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise OptionError("the back end cannot be sent to a worker; define it at the top of a module") from error
+
+
+def _distributed() -> Any:
+    try:
+        import distributed.protocol.pickle
+    except ImportError:
+        raise OptionError("a scheduler needs Dask; install this package with its [cluster] extra") from None
+    return distributed
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """It reports a lost scheduler in several tracebacks, before it raises the error."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _check_workers(client: Any, address: str) -> None:
+    def installed() -> str | None:  # a local function is sent whole, so it runs where this package is missing
+        try:
+            return __import__("dialign").__version__
+        except ImportError:
+            return None
+
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+    except TimeoutError:
+        warn(f"the scheduler at {address} has no workers yet; waiting for `dask worker {address}`")
+        client.wait_for_workers(1)
+    for worker, version in client.run(installed, on_error="ignore").items():
+        if version != VERSION:
+            found = f"dialign {version}" if version else "no dialign"
+            raise InputError(
+                f"the worker at {worker} has {found}, and this is {VERSION}; install one version everywhere"
+            )
+
+
+def _from_cluster(jobs: Iterator[Job], client: Any) -> Iterator[Result]:
+    running: dict[Any, Job] = {}
+    finished = _distributed().as_completed(loop=client.loop)
+    while True:
+        for job in itertools.islice(jobs, _CLUSTER_BACKLOG - len(running)):
+            future = client.submit(run_job, job, pure=False)
+            running[future] = job
+            finished.add(future)
+        if not running:
+            return
+        job = running.pop(future := next(finished))
+        try:
+            yield future.result()
+        except _distributed().KilledWorker:
+            yield failed(job, "every worker that tried it died, probably for lack of memory")
 
 
 def on_cluster(jobs: Iterator[Job], address: str) -> Iterator[Result]:
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError:
-        raise OptionError("a scheduler needs Dask; install this package with its [cluster] extra") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
-    with client:
-        running: dict[Any, Job] = {}
-        finished = as_completed(loop=client.loop)
-        while True:
-            for job in itertools.islice(jobs, _CLUSTER_BACKLOG - len(running)):
-                future = client.submit(run_job, job, pure=False)
-                running[future] = job
-                finished.add(future)
-            if not running:
-                return
-            job = running.pop(future := next(finished))
-            try:
-                yield future.result()
-            except KilledWorker:
-                yield _failed(job, "every worker that tried it died, probably for lack of memory")
-            except Exception as error:
-                raise InputError(
-                    f"the cluster at {address} failed ({error!r}); run again to do what is left"
-                ) from error
+    distributed = _distributed()
+    with _without_dask_logs():
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
+        try:
+            with client:
+                _check_workers(client, address)
+                yield from _from_cluster(jobs, client)
+        except DialignError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"the cluster at {address} was lost, or has a worker with another dialign; run again to do what is left"
+            ) from error

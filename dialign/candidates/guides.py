@@ -33,7 +33,7 @@ class _Search(NamedTuple):
 
 
 @helper
-def _hashed(search: _Search, word: int) -> int:
+def _hashed(search: _Search, word: int) -> np.uint64:
     return np.uint64((word * 0x9E3779B1 >> 16) & (len(search.last) - 1))
 
 
@@ -165,7 +165,7 @@ def _guide(first: np.ndarray, second: np.ndarray, search: _Search, partner: np.n
     match = _chain(search, _find_matches(first, second, search), float(len(first)) * len(second))
     matches, stop = search.matches, (len(first), len(second))
     while match >= 0:
-        row, column = np.int64(matches[match, ROW]), np.int64(matches[match, COLUMN])
+        row, column = matches[match, ROW] + 0, matches[match, COLUMN] + 0  # adding widens them to 64 bits
         length = min(matches[match, LENGTH], stop[0] - row, stop[1] - column)
         if length > 0:
             for step in range(length):

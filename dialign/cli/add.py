@@ -6,9 +6,9 @@ import click
 
 from dialign.api.aligning import add
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.errors import require
-from dialign.io.formats import check_format, format_of
+from dialign.io.formats import check_format, format_of, without_empty_rows
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
 from dialign.runtime.events import warn
@@ -20,6 +20,7 @@ from dialign.runtime.events import warn
 @options.output
 @options.format_option()
 @options.unaligned
+@options.drop_empty
 @click.option(
     "--merge/--no-merge",
     default=None,
@@ -58,8 +59,10 @@ def command(
     require(settings["keep_length"] or not dropped, "--dropped needs --keep-length")
     check_outputs([output, dropped], [alignment, new, *options.settings_files(settings)])
     backend = options.take_backend(settings)
+    drops_empty = settings.pop("drop_empty")
     addition = add(alignment, new, backend=backend, **settings)
-    write_output(output, addition.alignment.format(format, unaligned=unaligned))
+    shown = without_empty_rows(addition.alignment, unaligned) if drops_empty else addition.alignment
+    write_output(output, shown.format(format, unaligned=unaligned))
     if dropped:
         write_output(dropped, table(["sequence", "start", "end", "residues"], addition.dropped))
     elif addition.dropped:

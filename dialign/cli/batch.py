@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
-from dialign.api.batches import SUMMARY, batch
+from dialign.api.batches import batch
+from dialign.api.journal import SUMMARY
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.io.formats import WRITERS
-from dialign.runtime.events import log, warn
+from dialign.runtime.events import log, some_of, warn
 
 
 @subcommand
@@ -21,6 +22,8 @@ from dialign.runtime.events import log, warn
     "-f", "--format", type=click.Choice(list(WRITERS), case_sensitive=False), default="fasta", show_default=True
 )
 @options.unaligned
+@options.drop_empty
+@options.trim
 @click.option(
     "--scheduler",
     metavar="ADDRESS",
@@ -47,6 +50,8 @@ def command(inputs: tuple[str, ...], output: str, **settings: Any) -> int:
     for outcome in outcomes:
         if outcome.status == "failed":
             warn(f"{outcome.family} failed: {outcome.message}")
+    if noted := [outcome.family for outcome in outcomes if outcome.status == "aligned" and outcome.message]:
+        warn(f"{SUMMARY} has warnings for {some_of(noted)}")
     counts = Counter(outcome.status for outcome in outcomes)
     log.info(
         "%s; see %s in %s", ", ".join(f"{count} {status}" for status, count in sorted(counts.items())), SUMMARY, output

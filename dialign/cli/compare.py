@@ -8,7 +8,7 @@ from dialign.api.analysing import compare
 from dialign.api.viewing import render
 from dialign.backends.registry import BACKENDS, backend_names
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import comparison_json, comparison_table
 

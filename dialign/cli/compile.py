@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from dialign.api.compiling import compile_kernels
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.runtime.events import log
 
 

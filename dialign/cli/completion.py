@@ -3,7 +3,7 @@ from __future__ import annotations
 import click
 from click.shell_completion import get_completion_class
 
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.io.output import write_output
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import gc
 import logging
 import os
 import sys
@@ -12,26 +10,23 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import click
-
 from dialign.cli import tell
-from dialign.cli.help import GroupedCommand
 from dialign.errors import DialignWarning
 from dialign.runtime.events import Observer, log, observed_by
-from dialign.version import VERSION
 
 # A job shorter than this shows no bar, and so never imports rich.
 _PATIENCE_SECONDS = 1.0
-_MANY_OPTIONS = ("msa", "add", "batch")
 
 
 class _Console(Observer, logging.Handler):
+    """One bar serves the whole job."""
+
     def __init__(self, quiet: bool) -> None:
         logging.Handler.__init__(self)
-        self.shows_bar = (
-            not quiet and sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        )
-        self.began, self.stage, self.said = time.monotonic(), "", set[str]()
+        self.shows_bar = not quiet and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self.began = time.monotonic()
+        self.stage = ""
+        self.said = set[str]()
         self.bar: Any = None
 
     def say(self, message: str) -> None:
@@ -46,52 +41,45 @@ class _Console(Observer, logging.Handler):
     def started(self, stage: str) -> None:
         self.stage = stage
 
-    def advanced(self, done: int, total: int) -> None:
-        if self.bar is None and self.shows_bar and time.monotonic() - self.began > _PATIENCE_SECONDS:
+    def advanced(self, share: float) -> None:
+        elapsed = time.monotonic() - self.began
+        if self.bar is None and self.shows_bar and elapsed > _PATIENCE_SECONDS:
             from rich.console import Console
-            from rich.progress import Progress
+            from rich.progress import BarColumn, Progress, TaskProgressColumn
 
-            self.bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            self.bar.add_task(self.stage)
+            columns = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[left]}")
+            self.bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self.bar.add_task(self.stage, total=1, left="")
             self.bar.start()
         if self.bar is not None:
-            self.bar.update(self.bar.task_ids[0], description=self.stage, completed=done, total=total)
-
-    def finished(self, stage: str, seconds: float) -> None:
-        self.close_bar()
+            minutes, seconds = divmod(round(elapsed * (1 - share) / max(share, 0.01)), 60)
+            left = f"about {minutes}:{seconds:02} left"
+            self.bar.update(self.bar.task_ids[0], description=self.stage, completed=share, left=left)
 
     def close_bar(self) -> None:
         bar, self.bar = self.bar, None
         if bar is not None:
             bar.stop()
 
+    def all_done(self) -> None:
+        self.close_bar()
 
-def subcommand(function: Callable[..., int | None]) -> click.Command:
-    """A click command with `--quiet` and `--version`, which shows the library's messages while it runs."""
 
-    @functools.wraps(function)
-    def wrapper(quiet: bool, **options: Any) -> int | None:
-        console = _Console(quiet)
-        log.setLevel(logging.WARNING if quiet else logging.INFO)
-        log.addHandler(console)
-        logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home, but not quietly
-        # Loading numba makes many objects and no garbage; looking for it takes a tenth of a small job.
-        gc.set_threshold(200_000)
-        try:
-            with observed_by(console), warnings.catch_warnings():
-                warnings.simplefilter("always", DialignWarning)
-                warnings.showwarning = lambda message, *_, **__: console.say(f"warning: {message}")
-                return function(**options)
-        except BrokenPipeError:
-            # The reader has all that it wants. Python would complain again when it flushes at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 0
-        finally:
-            console.close_bar()
-            log.removeHandler(console)
-            gc.freeze()
-
-    name = function.__module__.rpartition(".")[2].replace("_", "-")
-    command = click.command(name, GroupedCommand if name in _MANY_OPTIONS else click.Command)(wrapper)
-    command.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
-    return click.version_option(VERSION, message="dialign %(version)s")(command)
+def with_console(job: Callable[[], int | None], quiet: bool) -> int:
+    """Run a job, and show the library's messages meanwhile."""
+    console = _Console(quiet)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    log.addHandler(console)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home, but not quietly
+    try:
+        with observed_by(console), warnings.catch_warnings():
+            warnings.simplefilter("always", DialignWarning)
+            warnings.showwarning = lambda message, *_, **__: console.say(f"warning: {message}")
+            return job() or 0
+    except BrokenPipeError:
+        # The reader has all that it wants. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    finally:
+        console.close_bar()
+        log.removeHandler(console)

@@ -6,7 +6,7 @@ import click
 
 from dialign.api.aligning import find_frames
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.core.text import extension_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import frames_gff3, frames_peptides, frames_summary, frames_table

@@ -10,13 +10,13 @@ from dialign.api.aligning import align, find_frames
 from dialign.api.inputs import family_of
 from dialign.api.viewing import render
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
-from dialign.io.formats import check_format, format_of
+from dialign.io.formats import check_format, format_of, with_names_for, without_empty_rows
 from dialign.io.output import check_outputs, write_output
-from dialign.io.tables import confidence_table, diagonals_table, distances_table, table
+from dialign.io.tables import columns_table, confidence_table, diagonals_table, distances_table, table
 from dialign.msa.plan import require_distances
 from dialign.runtime.events import log
 from dialign.runtime.machine import memory_limit
@@ -27,8 +27,9 @@ _EXTRAS = {
     "diagonals": "Also write every diagonal with its weights, round and fate.",
     "tree": "Also write the UPGMA tree, as Newick.",
     "distances": "Also write the distances of all pairs.",
-    "peptides": "With --translate: also write the peptide alignment.",
-    "codons": "With --translate: also write whole codons without stops, for PAML and IQ-TREE.",
+    "trim_columns": "With --trim: also write where each kept column came from.",
+    "peptides": "With --cds or --translate: also write the peptide alignment.",
+    "codons": "With --cds or --translate: also write whole codons without stops, for PAML and IQ-TREE.",
     "masked": "With --codons: list what it leaves out here.  [default: beside it, as .masked.tsv]",
 }
 
@@ -52,6 +53,8 @@ def _write_coding(frames: Frames, paths: dict[str, str | None], unaligned: str) 
 @options.output
 @options.format_option()
 @options.unaligned
+@options.drop_empty
+@options.trim
 @click.option("--order", type=click.Choice(["input", "tree"]), default="input", show_default=True, help="Of the rows.")
 @options.sequence_type
 @options.cds
@@ -63,7 +66,10 @@ def _write_coding(frames: Frames, paths: dict[str, str | None], unaligned: str) 
     help="Diagonals to fix; each line: seq1 seq2 start1 start2 length score.",
 )
 @options.together(
-    *(click.option(f"--{name}", type=options.FILE, metavar="FILE", help=text) for name, text in _EXTRAS.items())
+    *(
+        click.option(f"--{name.replace('_', '-')}", type=options.FILE, metavar="FILE", help=text)
+        for name, text in _EXTRAS.items()
+    )
 )
 @options.engine
 @options.backend("posterior")
@@ -78,12 +84,18 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     \b
       dialign msa family.fa -o family.sto
       dialign msa family.fa --backend dialign -f clustal
-      dialign msa genes.fa --translate --report genes.html
+      dialign msa genes.fa --cds --codons genes.phy
+      dialign msa loci.fa --translate --report loci.html
     """
     paths, format = {name: settings.pop(name) for name in _EXTRAS}, format or format_of(output)
-    translated = settings["translate"] or settings["mixed"]
+    translated = settings["translate"] or settings["mixed"] or settings["cds"]
+    trims, drops_empty = settings.pop("trim"), settings.pop("drop_empty")
+    require(trims or not paths["trim_columns"], "--trim-columns needs --trim")
+    require(not (trims and paths["diagonals"]), "--diagonals refers to whole sequences, so it cannot go with --trim")
     check_format(format, unaligned)
-    require(translated or not (paths["peptides"] or paths["codons"]), "--peptides and --codons need --translate")
+    require(
+        translated or not (paths["peptides"] or paths["codons"]), "--peptides and --codons need --cds or --translate"
+    )
     require(paths["codons"] or not paths["masked"], "--masked needs --codons")
     require(
         not paths["confidence"] or settings["backend"] == "posterior", "only the posterior back end gives confidence"
@@ -101,6 +113,17 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
         keep_diagonals=bool(paths["diagonals"] or paths["report"]),
         **settings,
     )
+    formats = [format, *(format_of(paths[name]) for name in ("peptides", "codons") if paths[name])]
+    alignment = with_names_for(alignment, formats) if any(paths.values()) else alignment
+    if trims:
+        from dialign.api.preparing import trim
+
+        trimmed = trim(alignment, **{name: settings[name] for name in ("genetic_code", "threads", "max_memory")})
+        alignment = trimmed.alignment
+        if paths["trim_columns"]:
+            write_output(paths["trim_columns"], columns_table(trimmed.columns))
+    if drops_empty:
+        alignment = without_empty_rows(alignment, unaligned)
     shown = alignment.in_tree_order() if order == "tree" else alignment
     write_output(output, shown.format(format, unaligned=unaligned))
     writers = {

@@ -10,7 +10,7 @@ from dialign.api.analysing import SHUFFLES, scored_backend, significance
 from dialign.api.inputs import oriented, pair_of, settings_of
 from dialign.api.viewing import render
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.errors import require
 from dialign.io.formats import WRITERS, check_format, format_of
 from dialign.io.output import check_outputs, write_output

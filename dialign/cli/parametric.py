@@ -8,7 +8,7 @@ from dialign.api.analysing import PLANES, parametric
 from dialign.api.viewing import render
 from dialign.backends.scored.sets import MODES
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import tessellation_json
 from dialign.report.analysis_text import tessellation_text

@@ -6,7 +6,7 @@ import click
 
 from dialign.api.analysing import score
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.io import tables
 from dialign.io.output import check_outputs, write_output
 

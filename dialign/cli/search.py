@@ -6,7 +6,7 @@ import click
 
 from dialign.api.analysing import SHUFFLES, search
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
 

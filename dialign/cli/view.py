@@ -9,7 +9,7 @@ import click
 
 from dialign.api.viewing import VIEWS, render
 from dialign.cli import options
-from dialign.cli.console import subcommand
+from dialign.cli.subcommands import subcommand
 from dialign.core.text import extension_of
 from dialign.errors import require
 from dialign.io.output import check_outputs, write_output

@@ -14,7 +14,7 @@ from dialign.coding.open_frames import OpenFrames
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.diagonals import Diagonals, Trace
 from dialign.core.layout import Layout
-from dialign.core.sequences import UNKNOWN_AMINO_ACID, Family, Record, concatenated_ranges, places_in_runs
+from dialign.core.sequences import STOP, UNKNOWN_AMINO_ACID, Family, Record, concatenated_ranges, places_in_runs
 from dialign.errors import InputError
 from dialign.msa.adding import Addition, Dropped, add_to
 from dialign.msa.family import align_family
@@ -23,6 +23,7 @@ from dialign.scoring.genetic_codes import Translation, peptide_text
 
 # In a codon alignment, fewer triples than this share are broken.
 _MOST_BROKEN = 0.03
+_MOST_STOPS, _FEWEST_CODONS = 0.005, 10
 
 
 class Codons(NamedTuple):
@@ -77,6 +78,14 @@ def broken_share(codons: Codons) -> float:
     return float((codons.sizes[is_inner] < 3).sum() / max(is_inner.sum(), 1))
 
 
+def looks_like_codons(layout: Layout, genetic_code: int) -> bool:
+    if layout.width % 3 or layout.width < 3 * _FEWEST_CODONS:
+        return False
+    codons = codons_of_layout(layout, genetic_code)
+    is_last = np.isin(codons.edges[1:], layout.family.offsets)
+    return broken_share(codons) <= _MOST_BROKEN and bool(np.mean((codons.amino_acids == STOP) & ~is_last) < _MOST_STOPS)
+
+
 def protein_layout(layout: Layout, codons: Codons, first_number: int = 0) -> Layout:
     firsts = codons.edges[:-1]
     confidence = None if layout.confidence is None else layout.confidence[firsts]
@@ -86,9 +95,9 @@ def protein_layout(layout: Layout, codons: Codons, first_number: int = 0) -> Lay
 
 def _trace_of_bases(trace: Trace, codons: Codons) -> Trace:
     first, second, length, weight = trace.diagonals
-    starts = [codons.edges[own].astype(np.int32) for own in (first, second)]
-    spans = [codons.edges[own + length] - start for own, start in zip((first, second), starts, strict=True)]
-    return trace._replace(diagonals=Diagonals(*starts, np.minimum(*spans).astype(np.int32), weight))
+    one, other = codons.edges[first], codons.edges[second]
+    bases = np.minimum(codons.edges[first + length] - one, codons.edges[second + length] - other)
+    return trace._replace(diagonals=Diagonals(one, other, bases, weight).shifted(0, 0))
 
 
 def base_layout(proteins: Layout, codons: Codons) -> Layout:

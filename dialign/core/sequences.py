@@ -57,7 +57,7 @@ def as_bytes(text: str) -> np.ndarray:
 
 def encode(residues: str, type: str) -> np.ndarray:
     table = _AMINO_ACID_CODES if type == "protein" else _BASE_CODES
-    return np.frombuffer(bytearray(residues, "ascii").translate(table), np.uint8)
+    return np.frombuffer(bytearray(residues, "ascii").translate(table.tobytes()), np.uint8)
 
 
 def without_gaps(row: str) -> str:

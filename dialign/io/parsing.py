@@ -90,7 +90,7 @@ def _format_of(text: str) -> tuple[str, int]:
 
 
 def _variant(format: str, text: str) -> str:
-    """Biopython's name for it. A structure gives its whole chains if it lists them, and else the residues with atoms."""
+    """Biopython's name for it. A structure gives its whole chains if it lists them, else the residues with atoms."""
     if format == "pdb":
         return "pdb-seqres" if "SEQRES " in text else "pdb-atom"
     if format == "cif":

@@ -33,7 +33,7 @@ from dialign.runtime.machine import memory_limit
 _MEMORY_PER_TEXT_BYTE = 20
 _SIX_NUMBERS = "six numbers, seq1 seq2 start1 start2 length score, the first five whole"
 
-#: A path or an open file, or strings, or a mapping of headers to strings, or `Record`s, or Biopython records, or an `Alignment`.
+#: A path or an open file; strings, `Record`s or Biopython's records, alone or in a list or dict; or an alignment.
 Sequences = PathLike | Mapping[str, Any] | Iterable[Any] | Alignment
 
 

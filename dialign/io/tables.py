@@ -80,6 +80,10 @@ def diagonals_table(alignment: Alignment) -> str:
     )
 
 
+def columns_table(columns: np.ndarray) -> str:
+    return table(["column", "original"], enumerate((columns + 1).tolist(), 1))
+
+
 def distances_table(alignment: Alignment) -> str:
     names = unique_names(alignment.records, "table")
     rows = ([name, *row.astype(float).round(5).tolist()] for name, row in zip(names, alignment.distances()))

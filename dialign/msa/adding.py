@@ -18,6 +18,7 @@ from dialign.msa.grafting import grafted
 from dialign.msa.placement import Group, Placement, place, placed_singly, slots_of
 from dialign.msa.settings import Settings
 from dialign.msa.strategies import with_insertions
+from dialign.runtime.events import stage
 
 
 class Dropped(NamedTuple):
@@ -113,6 +114,7 @@ def _on_base(base_rank: np.ndarray, runs: Runs) -> Runs:
     return runs.moved(column)
 
 
+@stage("addition", 1)
 def add_to(alignment: Alignment, new: Family | Alignment, settings: Settings, keep_length: bool) -> Addition:
     base, least = layout_of(alignment), settings.least_confidence
     base_column, dropped = np.arange(base.width), list[Dropped]()

@@ -21,6 +21,7 @@ from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record, as_bytes
 from dialign.core.tree import Tree
 from dialign.msa.closeness import LONGEST_UNSEEDED, close_meeting
 from dialign.msa.meeting import Meeting, extent_of, interleaved
+from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads
 
 _HOSTS_TRIED = 4
@@ -159,7 +160,8 @@ class Grower:
         ready = {index: _Grown(node, None) for index, node in enumerate(nodes)}
         aside: list[Node] = []
         for tops in tree.waves(_TASKS):
-            results = map_in_threads(lambda top: self.climb(tree, top, ready), tops, threads)
+            with stage("close relatives", 0.6):
+                results = map_in_threads(lambda top: self.climb(tree, top, ready), tops, threads)
             for top, (grown, left_over) in zip(tops, results, strict=True):
                 ready[top] = grown
                 aside += left_over

@@ -16,7 +16,7 @@ from dialign.msa.gathering import gather, leaders_of
 from dialign.msa.settings import Settings
 from dialign.msa.strategies import columns_of
 from dialign.msa.traces import family_trace
-from dialign.runtime.events import log
+from dialign.runtime.events import log, stage
 
 
 def claimed_runs(runs: Runs, least: float) -> tuple[Runs, np.ndarray]:
@@ -27,12 +27,13 @@ def claimed_runs(runs: Runs, least: float) -> tuple[Runs, np.ndarray]:
     return runs, (runs.confidence >= least) & is_shared[runs.column]
 
 
+@stage("alignment", 1)
 def align_family(family: Family, settings: Settings) -> Alignment:
     gathering = gather(family, settings)
-    if gathering.count < len(family):
-        log.info("%s sequences are %s", f"{len(family):,}", _in_words(gathering.count))
+    if gathering.clades < len(family):
+        log.info("%s sequences are %s", f"{len(family):,}", _in_words(gathering.clades))
     led = columns = None
-    if gathering.count == 1:
+    if gathering.clades == 1:
         runs = gathering.runs
         runs = runs.through(Runs.of(np.arange(gathering.width), sure_of_the_others(runs, gathering.width)))
     else:

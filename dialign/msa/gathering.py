@@ -38,7 +38,7 @@ class Gathering(NamedTuple):
         return int(self.starts[-1])
 
     @property
-    def count(self) -> int:
+    def clades(self) -> int:
         return len(self.starts) - 1
 
 
@@ -81,7 +81,7 @@ def _limits(gathering: Gathering) -> np.ndarray:
 def _padded(family: Family, gathering: Gathering, lone: Stretches) -> Gathering:
     """With room for the longest lone end of each clade on either side of it."""
     runs, starts, clade_of = gathering
-    room = np.zeros(gathering.count, np.int64)
+    room = np.zeros(gathering.clades, np.int64)
     np.maximum.at(room, clade_of[np.searchsorted(family.offsets, lone.starts, "right") - 1], lone.stops - lone.starts)
     room[np.bincount(clade_of) == 1] = 0
     before = offsets_of(2 * room)
@@ -113,7 +113,7 @@ def gather(family: Family, settings: Settings) -> Gathering:
     distinct = family if len(kept) == len(family) else family.subset(kept)
     runs, starts, clade_of = _of_distinct(distinct, np.flatnonzero(~np.isin(kept, list(anchored))), settings)
     gathering = Gathering(runs.rows(distinct.offsets, copy_of), starts, clade_of[copy_of])
-    return _tidied(family, gathering) if gathering.count < len(distinct) else gathering
+    return _tidied(family, gathering) if gathering.clades < len(distinct) else gathering
 
 
 def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray]:

@@ -71,7 +71,7 @@ def grafted(base: Family, runs: Runs, width: int, new: Family, settings: Setting
         for host, view in _views(ancestry, set(guests))
         for start in range(0, len(guests[host]), step)
     )
-    with stage("close relatives"):
+    with stage("close relatives", 0.6):
         count = sum(-(-len(some) // step) for some in guests.values())
         placed = dict(one for found in stream_in_threads(graft, tasks, count, settings.threads) for one in found)
     return [placed.get(sequence) for sequence in range(len(new))]

@@ -127,7 +127,7 @@ def place(base: Group, groups: list[Group], settings: Settings) -> list[Placemen
     batch_of = np.cumsum([len(group.column_of) for group in groups]) // _RESIDUES_PER_BATCH
     batches = np.split(np.arange(len(groups)), np.flatnonzero(np.diff(batch_of)) + 1)
     for number, chosen in enumerate(batches, 1):
-        with stage("placement" if len(batches) == 1 else f"placement {number}/{len(batches)}"):
+        with stage("placement", 1 / (len(batches) - number + 1.2)):
             batch = _Batch(base, spread, [groups[index] for index in chosen], settings)
             placements += map_in_threads(batch.place, range(len(chosen)), settings.threads)
     return placements

@@ -26,6 +26,7 @@ _ENGINE_CELLS = 1.5e8
 _MOST_CELLS = 100_000_000
 # The profiles of all the nodes of a tree are in memory at once, so no more than this is worked on at a time.
 PIECE_BYTES = 100 << 20
+SHORT_OF_MEMORY = "memory is short"
 _REMEDY = "use fewer or shorter sequences"
 
 
@@ -78,6 +79,13 @@ def base_memory(family: Family, settings: Settings) -> float:
     held = residues * (40 if family.type == "protein" else 7)
     profiles = min(residues * (600 if family.type == "protein" else 180), PIECE_BYTES) + 400.0 * family.lengths.max()
     return held + profiles * settings.joins_relatives
+
+
+def most_memory(lengths: np.ndarray, settings: Settings) -> float:
+    """Bytes for one thread, were these proteins with no close relatives."""
+    together = len(lengths) if len(lengths) <= MOST_TOGETHER else BACKBONE
+    engine = _engine_memory(lengths, together, direct_strategy(together, settings), settings)
+    return pair_workspace(lengths, settings) + engine + 100.0 * lengths.sum() + min(600.0 * lengths.sum(), PIECE_BYTES)
 
 
 def check_size(family: Family, settings: Settings) -> None:
@@ -133,6 +141,6 @@ def plan_for(family: Family, settings: Settings) -> Plan:
             break
     require_memory(memory, settings.max_memory, _what(lengths), _REMEDY)
     if (strategy, together) != choices[0]:
-        warn(f"memory is short, so the backbone has only {together} sequences; a higher --max-memory aligns better")
+        warn(f"{SHORT_OF_MEMORY}, so the backbone has only {together} sequences; a higher --max-memory aligns better")
     threads = int(min(settings.threads, 1 + (settings.max_memory - memory - INTERPRETER_BYTES) // max(each, 1)))
     return Plan(strategy, together, threads, int(memory + (threads - 1) * each) + INTERPRETER_BYTES)

@@ -76,7 +76,8 @@ class _Polisher(Ancestry):
         sides = {child: side for child in self.children_of(node) if (side := self.below[child])}
         if len(sides) < 2:
             return {child: np.arange(len(side.names)) for child, side in sides.items()}
-        columns = united(*sides.values(), self.place)
+        left, right = sides.values()
+        columns = united(left, right, self.place)
         return {child: np.flatnonzero(own >= 0) for child, own in zip(sides, columns)}
 
     def hand_down(self, node: int, indices: dict[int, np.ndarray]) -> None:

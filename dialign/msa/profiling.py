@@ -78,12 +78,12 @@ def placed_by_hmm(backbone: Family, rank: np.ndarray, family: Family, settings: 
         return hmm_of(residues, *_usual_columns(residues, rank), spectrum)
 
     random = np.random.default_rng(settings.seed)
-    with stage("profile"):
+    with stage("profile", 0.15):
         hmm = fitted(residues_of(backbone, network), rank)
         for _ in range(1 if settings.is_minor else REFITS):
             drawn = family.subset(random.choice(len(family), min(SAMPLE, len(family)), replace=False).tolist())
             sample = Family(backbone.records + drawn.records, family.type)
             column = _placed(hmm, sample, settings).columns()
             hmm = fitted(residues_of(sample, network), _stacked(column, sample.offsets, hmm.width))
-    with stage("placement"):
+    with stage("placement", 0.7):
         return _placed(hmm, family, settings), hmm.width

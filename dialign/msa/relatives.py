@@ -69,14 +69,14 @@ def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Nod
 def clades_of(family: Family, sequences: np.ndarray, settings: Settings) -> list[Clade]:
     """Those of two or more of `sequences`."""
     model = family_model(family, settings)
-    with stage("close relatives"):
+    with stage("close relatives", 0.25):
         tops = _tops(Grower(family, model), sequences, settings)
         # Among so many, what the engine makes of the clades matters far more than their own last details.
         is_worth_polishing = len(sequences) <= MOST_TOGETHER or sum(bool(top.children) for top in tops) <= FEW_CLADES
         tops = [top for top in tops if top.children]
         clades = list(map(clade_of, tops))
     if settings.refines and is_worth_polishing:
-        with stage("polishing"):
+        with stage("polishing", 0.7):
             for index, (top, (members, runs, width)) in enumerate(zip(tops, clades, strict=True)):
                 own_model = with_own_rate(model, top)
                 clades[index] = Clade(

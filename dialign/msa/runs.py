@@ -44,7 +44,7 @@ def by_rounds(run: Run) -> Columns:
     while True:
         rounds.append(_with_overlapping_segments(run, found, shares))
         run.record(found, rounds[-1], len(rounds))
-        with stage("greedy insertion"):
+        with stage("greedy insertion", 0.4):
             fates = insert_greedily(run.bounds, rounds[-1])
         if not (fates == ADDED).any():
             break
@@ -78,7 +78,7 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
     cells = _without(run, cells, fragments_apart(cells, run.family.offsets, run.compared))
     distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
     reached, source = spanning_tree(distances)
-    with stage("relatedness"):
+    with stage("relatedness", 0.05):
         branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
         related = np.concatenate(map_in_threads(run.finder.relatedness, branches, run.threads))
         trust = weakest_links(reached, source, related)
@@ -100,14 +100,14 @@ def _pairs_of(run: Run, found: Diagonals) -> tuple[np.ndarray, np.ndarray]:
 def _with_overlapping_segments(run: Run, found: Diagonals, shares: np.ndarray) -> Diagonals:
     if not run.overlaps:
         return found
-    with stage("overlap weights"):
+    with stage("overlap weights", 0.35):
         return overlap_by_segments(found, run.family.offsets, run.finder.scoring, shares, run.threads)
 
 
 def _with_products(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
     if not run.overlaps:
         return cells
-    with stage("overlap weights"):
+    with stage("overlap weights", 0.35):
         links = links_of(cells, run.family.offsets[-1], run.threads)
         return overlap_by_products(links, run.family.offsets, shares, run.compared, run.threads)
 
@@ -121,12 +121,12 @@ def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: 
         lambda: insert_greedily(run.bounds, weighted.take(strong)),
         lambda: run.links(weighted, np.outer(shares, shares) * closeness),
     ]
-    with stage("greedy insertion"):
+    with stage("greedy insertion", 0.4):
         return map_in_threads(operator.call, jobs, run.threads)[1]
 
 
 def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    with stage("confidence"):
+    with stage("confidence", 0.9):
         confidence = confidence_of(cells, rank, run.family.offsets, run.compared, trust)
         confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share)
     fixed = cells_of(run.anchored)

@@ -76,7 +76,7 @@ class Run:
         rank = ranked_columns(self.bounds)
         if links is None:
             return rank
-        with stage("refinement"):
+        with stage("refinement", 0.8):
             return refine(rank, links, self.family.offsets, tree, REFINEMENT_PASSES, self.threads)
 
     def result(self, rank: np.ndarray, confidence: np.ndarray) -> Columns:
@@ -103,14 +103,14 @@ class Run:
     def survey(self, first: np.ndarray, second: np.ndarray) -> None:
         count = surveyed_pairs(self.family)
         sample = np.unique(((np.arange(count) + 0.5) * len(first) / count).astype(int))
-        with stage("pairs"):
+        with stage("pairs", 0.02):
             self.finder.survey(self.batches(first[sample], second[sample]), self.threads)
 
     def find(self, first: np.ndarray, second: np.ndarray) -> Diagonals:
         def of_task(task: slice) -> Diagonals:
             return self.finder.find(self.windows(first[task], second[task]))
 
-        with stage("pairs"):
+        with stage("pairs", 0.6):
             return join_diagonals(map_in_threads(of_task, self.tasks(first, second), self.threads))
 
     def links(self, weighted: Diagonals, says: np.ndarray) -> Links | None:
@@ -145,7 +145,7 @@ class Run:
         long = is_long(self.family.lengths, first, second)
         offsets = self.family.offsets
         if pairs := np.column_stack([first, second])[long].tolist():
-            with stage("seeds"):
+            with stage("seeds", 0.1):
                 seeds = Seeds(self.family, self.settings.translation)
                 pins = map_in_threads(lambda pair: seeds.pins(*pair).shifted(*offsets[pair]), pairs, self.threads)
                 insert_greedily(self.bounds, join_diagonals(pins))

@@ -74,7 +74,8 @@ def _in_words(plan: Plan, family: Family) -> str:
 
 def _by_profile(family: Family, settings: Settings, together: int, depth: int) -> Columns:
     backbone = family.subset(representatives(family, together, settings.seed))
-    core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)
+    with stage("backbone", 0.1):
+        core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)
     placed, width = placed_by_hmm(backbone, core.rank, family, settings)
     _, runs = with_insertions(placed, width, family, replace(settings, is_minor=True), depth + settings.is_minor)
     return Columns(np.unique(runs.columns(), return_inverse=True)[1].astype(np.int32), runs.confidences())
@@ -85,7 +86,8 @@ def _by_groups(family: Family, settings: Settings, together: int, depth: int) ->
     backbone = np.union1d(representatives(family, together, settings.seed), np.array(anchored, int))
     rest = np.setdiff1d(np.arange(len(family)), backbone)
     direct = replace(_renumbered(settings, backbone), strategy=direct_strategy(len(backbone), settings))
-    core = columns_of(family.subset(backbone), direct, depth + 1)
+    with stage("backbone", min(2 * together / len(family), 0.8)):
+        core = columns_of(family.subset(backbone), direct, depth + 1)
     base = Group(family.subset(backbone), core.rank, int(core.rank.max()) + 1)
     new = family.subset(rest)
     base_rank, runs = with_insertions(join_runs(placed_singly(base, new, settings)), base.width, new, settings, depth)
@@ -129,7 +131,7 @@ def with_insertions(
     loose = loose[np.argsort(slot[loose], kind="stable")]
     widths, within = np.zeros(width + 1, np.int64), np.zeros(len(slot), np.int64)
     confidence, inner = placed.confidence.copy(), replace(settings, anchors=(), keep_diagonals=False, strategy="auto")
-    with stage("insertions"), observed_by(Observer()):
+    with stage("insertions", 0.9), observed_by(Observer()):
         for runs in np.split(loose, np.flatnonzero(np.diff(slot[loose])) + 1) if len(loose) else ():
             within[runs], confidence[runs] = _align_insertions(new, placed.edges[runs], inner, depth)
             widths[slot[runs[0]]] = within[runs].max() + 1

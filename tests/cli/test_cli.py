@@ -11,7 +11,7 @@ import sys
 import pytest
 from helpers import COMMAND, DATA, dna, fasta, run
 
-from dialign.cli import COMMANDS
+from dialign.cli.main import COMMANDS
 
 GLOBINS, FAB = DATA / "globins7.fa", DATA / "fab_domains.fa"
 

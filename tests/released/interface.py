@@ -6,7 +6,7 @@ import json
 import click
 
 import dialign
-from dialign.cli import COMMANDS, main
+from dialign.cli.main import COMMANDS, main
 
 
 def parameters(function):

@@ -170,7 +170,7 @@ def _span(column: np.ndarray) -> tuple[int, int]:
 
 
 @helper
-def _presence(child: Profile, branch: Branch, at: int, span: tuple[int, int]) -> tuple[float, float, int]:
+def _presence(child: Profile, branch: Branch, at: int, span: tuple[int, int]) -> tuple[float, float, np.int32]:
     """The likelihood of the child if the parent has the column and if it has not; and the child's residues there."""
     column = branch.column[at]
     if column >= 0:

@@ -115,7 +115,8 @@ class PosteriorFinder(Finder):
         lengths = self.family.lengths[[first, second]]
         if lengths.max() > _LONGEST_SHORT or (chance := self.usual_total(first, second, False)) == -math.inf:
             return -math.inf
-        total = self.reading.posteriors(Pairs.whole(self.family.lengths, [first], [second]), False, math.inf).totals[0]
+        pair = Pairs.whole(self.family.lengths, np.array([first]), np.array([second]))
+        total = self.reading.posteriors(pair, False, math.inf).totals[0]
         return float(total - chance - np.interp(lengths.min(), *_WHOLE_BY_CHANCE))
 
     def margin(self, first: int, second: int, bits: float) -> float:

@@ -1,0 +1,1 @@
+"""The command lines of other aligners. Each file turns one program's arguments into a `Request`."""
