@@ -18,6 +18,7 @@ import numpy as np
 import dialign
 from dialign.backends.posterior.model import read_model
 from dialign.core.alignment import layout_of
+from dialign.scoring.evolution import read_evolution
 from training.references import read_folder
 
 FOLDS = 2
@@ -37,6 +38,15 @@ def rightness(alignment: dialign.Alignment, reference: dialign.Alignment, unscor
     return np.array([layout_of(alignment).confidence, right / np.maximum(others, 1)])[:, counted & (others > 0)]
 
 
+def held_out_backend(folder: Path, kind: str) -> dialign.Posterior:
+    """A model that the folder lacks is the shipped one."""
+    pairs, ancestors = folder / f"posterior-{kind}.json", folder / f"evolution-{kind}.json"
+    return dialign.Posterior(
+        _model=read_model(pairs) if pairs.exists() else None,
+        _evolution=read_evolution(ancestors) if ancestors.exists() else None,
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
@@ -51,9 +61,7 @@ def main() -> None:
         for case in read_folder(folder)[:: options.every]:
             backend, kind = options.backend, "protein" if case.family.type == "protein" else "nucleotide"
             if options.folds:
-                backend = dialign.Posterior(
-                    _model=read_model(options.folds / f"{case.fold(FOLDS)}/posterior-{kind}.json")
-                )
+                backend = held_out_backend(options.folds / str(case.fold(FOLDS)), kind)
             alignment = dialign.align(case.family.records, backend=backend, threads=1)
             reference = dialign.read_alignment(folder / f"{case.name}.ref")
             shares.append(astuple(dialign.score(alignment, reference)))

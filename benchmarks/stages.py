@@ -22,9 +22,14 @@ from training.references import read_folder
 class Stopwatch(Observer):
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self.inner = [0.0]  # for each running stage, the time of the stages within it
+
+    def started(self, stage: str) -> None:
+        self.inner.append(0.0)
 
     def finished(self, stage: str, seconds: float) -> None:
-        self.seconds[stage] += seconds
+        self.seconds[stage] += seconds - self.inner.pop()
+        self.inner[-1] += seconds
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Sequences for tests, and the command as a user runs it."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record
+from dialign.scoring.genetic_codes import translate
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "data"
@@ -35,6 +37,20 @@ def mutated(random, sequence, rate, indels=0.0):
         "" if draw < indels / 2 else old + new if draw < indels else new if draw < indels + rate else old
         for old, draw, new in draws
     )
+
+
+SENSE_CODONS = [codon for codon in map("".join, itertools.product(BASES, repeat=3)) if translate(codon, 1) != "*"]
+
+
+def coding(random, codons):
+    return "ATG" + "".join(random.choice(SENSE_CODONS, codons - 1))
+
+
+def diverged(random, gene, rate):
+    """With bases changed whatever that does to the protein, but to no stop."""
+    changed = mutated(random, gene, rate)
+    triples = ((gene[at : at + 3], changed[at : at + 3]) for at in range(0, len(gene), 3))
+    return "".join(new if new in SENSE_CODONS else old for old, new in triples)
 
 
 def reverse_complement(sequence):

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+import pytest
 from numba import njit
 
 from dialign.backends.posterior import topology as t
 from dialign.backends.posterior.passes import LEAST_MATCH_BITS, MOST_MATCH_BITS
-from dialign.backends.posterior.sweep import FRAGMENT_RATIOS
+from dialign.backends.posterior.sweep import FRAGMENT_RATIOS, posteriors
 
 STEPS = {t.Move.DIAGONAL: (1, 1), t.Move.DOWN: (1, 0), t.Move.ACROSS: (0, 1)}
 
@@ -22,15 +23,18 @@ class PlainModel:
         for row, (lower, upper) in enumerate(zip(*window), 1):
             allowed[row, lower + 1 : upper + 1] = True
         weights = dict(zip(topology.weights, odds.weights.astype(float))) | {None: 1.0}
-        weights[t.RESUME] /= allowed.sum() + 1
+        if odds.resume >= 0:
+            weights[t.RESUME] /= allowed.sum() + 1
 
         def factor(which):
-            down = rows[0, which.row_track] if which and which.row_track else np.ones(self.shape[0])
-            return np.outer(
-                down, across[0, which.column_track] if which and which.column_track else np.ones(columns + 1)
-            )
+            sides = zip((rows, across), which or (None, None), self.shape)
+            return np.outer(*(np.ones(size) if track is None else own[0, track] for own, track, size in sides))
 
         def match(level):
+            if len(odds.spans):
+                span = slice(*odds.spans[level : level + 2])
+                sums = rows[0, span].T @ across[0, span]
+                return allowed * np.clip(2**sums if odds.in_bits else sums, 2**LEAST_MATCH_BITS, 2**MOST_MATCH_BITS)
             x, y = (tracks[np.searchsorted(odds.group_ends, level, "right")] for tracks in (rows, across))
             score = x[t.FIRST_FEATURE :].T @ y[t.FIRST_FEATURE :] + np.add.outer(x[t.BIAS], y[t.BIAS])
             same = np.equal.outer(x[t.LETTER], y[t.LETTER]) * np.add.outer(x[t.IDENTITY], y[t.IDENTITY])
@@ -99,3 +103,21 @@ def _passes(emit, factors, edges, weights, steps, start, end):
                     else:
                         backward[source, i, j] = np.logaddexp(backward[source, i, j], backward[target, k, m] + odds)
     return forward, backward
+
+
+def plain(kind, odds, layout, offsets, pairs):
+    return PlainModel(kind.topology, odds, layout, pairs.window(0), offsets[2] - offsets[1])
+
+
+def in_lanes(problem, **options):
+    offsets, found = problem[3], posteriors(*problem, 1e-4, **options)
+    dense = np.zeros(np.diff(offsets))
+    dense[found.cells.first, found.cells.second - offsets[1]] = found.cells.weight
+    return found.totals[0] * np.log(2), dense
+
+
+def assert_kernel_agrees(problem, **options):
+    (total, expected), (found_total, found) = plain(*problem).by_recurrence(), in_lanes(problem, **options)
+    assert found_total == pytest.approx(total, abs=5e-3)
+    assert np.abs(found - expected).max() < 2e-3
+    return expected

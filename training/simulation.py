@@ -132,5 +132,5 @@ def protein_family(name: str, profiles: Profiles, exchange: np.ndarray, random: 
 
 def dna_family(name: str, exchange: np.ndarray, random: np.random.Generator) -> Reference:
     noise, length = random.lognormal(0, 0.25, (4, 4)), random.integers(*_LENGTHS["dna"])
-    root = np.tile(random.dirichlet([20] * 4), (length, 1)), np.ones(length)
+    root = np.tile(random.dirichlet([20] * 4), (int(length), 1)), np.ones(length)
     return _evolved(name, "dna", _History("dna", exchange * noise * noise.T, root, random))

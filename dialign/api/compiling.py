@@ -20,12 +20,7 @@ from dialign.runtime.events import advance, collected, stage
 from dialign.runtime.kernel_cache import unsaved, writable_cache
 
 
-def compile_kernels() -> Path:
-    """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
-    folder = writable_cache()
-    if folder is None:
-        raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")
-    unsaved.clear()
+def _exercises() -> list[Callable[[], object]]:
     random = np.random.default_rng(0)
     protein, dna = ("".join(random.choice(list(letters), 90)) for letters in (AMINO_ACIDS, BASES))
     proteins, bases = ([one, one[:40] + one[46:], one[9:], one[:-12]] for one in (protein, dna))
@@ -52,6 +47,16 @@ def compile_kernels() -> Path:
         lambda: search(proteins, proteins),
         lambda: parametric(proteins[:2]),
     ]
+    return steps
+
+
+def compile_kernels() -> Path:
+    """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
+    folder = writable_cache()
+    if folder is None:
+        raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")
+    unsaved.clear()
+    steps = _exercises()
     with stage("kernels"):
         for done, step in enumerate(steps, 1):
             with collected():

@@ -61,7 +61,7 @@ def trim(
         require(0 <= value <= 1, f"the minimum {name} must be from 0 to 1, not {value}")
     codon_table(genetic_code)
     settings = settings_of("posterior", None, threads, max_memory)
-    layout = layout_of(read_alignment(alignment, type=type, max_memory=max_memory))
+    layout = layout_of(read_alignment(alignment, type=type, max_memory=max_memory)).padded()
     require(not cds or layout.family.type != "protein", "these are proteins, which have no codons")
     if cds is None and not layout.in_codons and layout.family.type != "protein":
         from dialign.coding.cds import looks_like_codons

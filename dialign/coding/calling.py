@@ -142,7 +142,7 @@ def _bits(layout: Layout, evidence: Evidence, genetic_code: int) -> tuple[np.nda
 
 def whole_codons(alignment: Alignment, genetic_code: int) -> list[Call]:
     """The runs of whole codons, in an alignment that was made of codons."""
-    layout = layout_of(alignment)
+    layout = layout_of(alignment).padded()
     offsets, column = layout.family.offsets, layout.column_of
     ends = 2 + np.flatnonzero((column[2:] % 3 == 2) & (column[2:] - column[:-2] == 2))
     owner = np.searchsorted(offsets, ends, "right") - 1

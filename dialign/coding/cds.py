@@ -116,11 +116,12 @@ def _for_proteins(settings: Settings) -> Settings:
 def align_codons(frames: OpenFrames, settings: Settings) -> Alignment:
     codons = codons_of_frames(frames)
     proteins = align_family(codons.proteins(), _for_proteins(settings))
-    return Alignment(base_layout(layout_of(proteins), codons))
+    layout = base_layout(layout_of(proteins), codons)
+    return Alignment(layout if settings.cds else layout.unpadded())
 
 
 def _in_frame(alignment: Alignment, genetic_code: int, what: str) -> Codons:
-    codons = codons_of_layout(layout_of(alignment), genetic_code)
+    codons = codons_of_layout(layout_of(alignment).padded(), genetic_code)
     if broken_share(codons) > _MOST_BROKEN:
         raise InputError(f"the gaps of {what} are not whole codons; make it with `dialign msa --cds`, or drop --cds")
     return codons
@@ -156,11 +157,11 @@ def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings,
     proteins: Family | Alignment
     if isinstance(new, Alignment):
         added = _in_frame(new, settings.translation.genetic_code, "the second alignment")
-        proteins = Alignment(protein_layout(layout_of(new), added, len(base)))
+        proteins = Alignment(protein_layout(layout_of(new).padded(), added, len(base)))
     else:
         added = codons_of_frames(new)
         proteins = added.proteins(len(base))
-    old_proteins = Alignment(protein_layout(layout_of(base), old))
+    old_proteins = Alignment(protein_layout(layout_of(base).padded(), old))
     addition = add_to(old_proteins, proteins, _for_proteins(settings), keep_length)
     codons, dropped = _without(_joined(old, added), addition.dropped)
     return Addition(Alignment(base_layout(layout_of(addition.alignment), codons)), dropped)

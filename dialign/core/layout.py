@@ -31,6 +31,7 @@ class Layout:
     least_width: int = 0  # matters only where columns of gaps trail the last residue
     trace: Trace | None = None
     in_codons: bool = False  # each three columns from the first hold a codon, or what is left of one
+    padding: tuple[int, ...] = ()  # but only once a column of gaps is put back before each of these
 
     @classmethod
     def of(
@@ -113,17 +114,31 @@ class Layout:
     def spread(self) -> Layout:
         """Each unaligned residue in a column of its own."""
         order = np.where(self.aligned, 0, owners(self.family.offsets) + 1)
-        unit = 3 if self.in_codons else 1
+        unit = 3 if self.in_codons and not self.padding else 1
         keys = self.column_of.astype(np.int64) // unit * (len(self.family) + 1) + order
         kept, rank = np.unique(keys, return_inverse=True)
         column_of = unit * rank + self.column_of % unit
         return Layout.of(self.family, column_of, self.aligned, self.confidence, unit * len(kept))
 
+    def unpadded(self) -> Layout:
+        """Without the columns that only fill up a codon."""
+        is_filled = self.runs.column_sums(None, self.width) > 0
+        new_column = np.cumsum(is_filled) - is_filled
+        runs = self.runs._replace(column=new_column[self.runs.column].astype(np.int32))
+        return replace(self, runs=runs, least_width=0, padding=tuple(new_column[~is_filled].tolist()))
+
+    def padded(self) -> Layout:
+        if not self.padding:
+            return self
+        columns = self.column_of + np.searchsorted(self.padding, self.column_of, "right")
+        layout = Layout.of(self.family, columns, self.aligned, self.confidence, self.width + len(self.padding))
+        return replace(layout, in_codons=True)
+
     def take(self, chosen: np.ndarray) -> Layout:
         offsets = self.family.offsets
         runs = self.runs.chosen_runs(offsets[:-1][chosen], offsets[1:][chosen])
         rows = Layout(self.family.subset(chosen), self.runs.take(runs), self.claimed[runs], self.has_confidence)
-        return replace(rows, least_width=self.width, in_codons=self.in_codons)
+        return replace(rows, least_width=self.width, in_codons=self.in_codons, padding=self.padding)
 
     def with_confidence(self, confidence: np.ndarray) -> Layout:
         return Layout.of(self.family, self.column_of, self.aligned, confidence, self.width)

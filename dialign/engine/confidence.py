@@ -42,7 +42,7 @@ def _mean_with_column(
 
 
 @helper
-def _root(parent: np.ndarray, position: int) -> int:
+def _root(parent: np.ndarray, position: np.int64) -> np.int64:
     while parent[position] != position:
         parent[position] = parent[parent[position]]
         position = np.int64(parent[position])

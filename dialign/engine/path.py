@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,16 +71,16 @@ def _chain(cells: Diagonals, top: int, stop: int, caution: float, jump: float, w
         work.column_paired[cells.second[cell]] += cells.weight[cell]
     for row in range(top, stop):
         for cell in work.order[start : work.ends[row]]:
-            column = np.int64(cells.second[cell])
+            column: Any = np.int64(cells.second[cell])
             previous, score = _best_before(work, column)
-            score -= jump * (previous >= 0)
+            previous, score = (previous, score - jump) if score > jump else (-1, 0.0)
             for neighbour in work.order[above:start]:
                 if cells.second[neighbour] == column - 1 and work.score[neighbour] >= score:
                     previous, score = neighbour, work.score[neighbour]
             unpaired = 1 - 0.5 * (path.paired[row] + work.column_paired[column])
             work.previous[cell], work.score[cell] = previous, score + cells.weight[cell] - caution * unpaired
         for cell in work.order[start : work.ends[row]]:
-            _offer(work, cell, np.int64(cells.second[cell]))
+            _offer(work, cell, cells.second[cell] + 0)
         above, start = start, work.ends[row]
     last, _ = _best_before(work, len(work.best) - 1)
     while last >= 0:

@@ -11,8 +11,9 @@ from dialign.backends.hmm.building import Hmm, hmm_of, sequence_weights
 from dialign.backends.hmm.cells import hmm_cells
 from dialign.backends.hmm.residues import Residues, residues_of
 from dialign.backends.posterior.backend import network_of
+from dialign.backends.posterior.context import Network
 from dialign.core.runs import Runs, join_runs
-from dialign.core.sequences import Family, marked_neighbours, offsets_of, owners
+from dialign.core.sequences import Family, Record, marked_neighbours, offsets_of, owners
 from dialign.engine.path import surest_paths
 from dialign.msa.filling import NO_COLUMN
 from dialign.msa.relatives import family_model
@@ -24,8 +25,9 @@ REFITS, SAMPLE = 3, 250
 # A column of the HMM is filled in this share of the sequences that span it, and this share of all.
 OCCUPANCY, LEAST_SPANNED = 0.35, 0.08
 CAUTION, JUMP = 0.05, 0.0
-# A total of this many bits gives even odds that a sequence belongs to the family, and each further step doubles them.
+# This many bits beyond chance give even odds that a sequence belongs to the family, and each further step doubles them.
 EVEN_BITS, _BITS_SPREAD = 7.0, 1.5
+_DECOYS = 15
 _CELLS_PER_TASK, _MOST_RESIDUES_PER_TASK = 4e6, 8000
 
 
@@ -54,7 +56,15 @@ def _stacked(column: np.ndarray, offsets: np.ndarray, width: int) -> np.ndarray:
     return np.where(column >= 0, starts[column + 1] - 1, loose)
 
 
-def _placed(hmm: Hmm, family: Family, settings: Settings) -> Runs:
+def _chance_bits(hmm: Hmm, family: Family, network: Network) -> float:
+    """What an unrelated sequence of like composition gains for each residue that the HMM has room for."""
+    backwards = tuple(Record("", record.residues[::-1]) for record in family.records[:_DECOYS])
+    decoys = Family(backwards, family.type)
+    totals = hmm_cells(hmm, residues_of(decoys, network)).totals
+    return max(float(np.median(totals / np.minimum(decoys.lengths, hmm.width))), 0)
+
+
+def _placed(hmm: Hmm, family: Family, settings: Settings, chance_bits: float = 0) -> Runs:
     network = network_of(settings.backend, family.type)
 
     def of_task(task: slice) -> Runs:
@@ -62,6 +72,7 @@ def _placed(hmm: Hmm, family: Family, settings: Settings) -> Runs:
         cells, _, totals = hmm_cells(hmm, residues)
         cells = cells._replace(first=cells.second, second=cells.first)
         path = surest_paths(cells, residues.offsets, hmm.width, CAUTION, JUMP)
+        totals -= chance_bits * np.minimum(np.diff(residues.offsets), hmm.width)
         related = 1 / (1 + np.exp2(np.clip((EVEN_BITS - totals) / _BITS_SPREAD, -60, 60)))
         confidence = (path.probability * related[owners(residues.offsets)]).round(2)
         return Runs.of(np.where(path.partner < 0, NO_COLUMN, path.partner), confidence, residues.offsets)
@@ -86,4 +97,4 @@ def placed_by_hmm(backbone: Family, rank: np.ndarray, family: Family, settings: 
             column = _placed(hmm, sample, settings).columns()
             hmm = fitted(residues_of(sample, network), _stacked(column, sample.offsets, hmm.width))
     with stage("placement", 0.7):
-        return _placed(hmm, family, settings), hmm.width
+        return _placed(hmm, family, settings, _chance_bits(hmm, backbone, network)), hmm.width

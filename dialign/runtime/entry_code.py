@@ -70,6 +70,8 @@ class _Writer:
             self.expect(self.field(value, _LENGTH, _WORD), _WORD(len(kind)))
             parts = (self.unpacked(self.field(value, _ITEMS + 8 * index), one) for index, one in enumerate(kind))
             return [scalar for part in parts for scalar in part]
+        if kind == types.none:
+            return [_POINTER(None)]
         return self.array(value, kind) if isinstance(kind, types.Array) else [self.number(value, kind)]
 
     def number(self, value: Any, kind: Any) -> Any:

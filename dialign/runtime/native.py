@@ -18,7 +18,12 @@ PYTHON_CALLS = (
     "Py_BuildValue", "Py_IncRef",
 )  # fmt: skip
 _SIGNATURE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
-_PLAIN_KINDS: dict[type, str] = {bool: "|b1", int: np.dtype(np.int64).str, float: np.dtype(np.float64).str}
+_PLAIN_KINDS: dict[type, str] = {
+    type(None): "none",
+    bool: "|b1",
+    int: np.dtype(np.int64).str,
+    float: np.dtype(np.float64).str,
+}
 # Code is unmapped when its engine is collected.
 _engines: list[Any] = []
 

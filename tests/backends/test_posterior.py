@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from helpers import dna, family, mutated, protein
-from oracles_posterior import PlainModel
+from oracles_posterior import assert_kernel_agrees, in_lanes, plain
 
 import dialign
 from dialign.backends.posterior.model import shipped_model
 from dialign.backends.posterior.readings import reading_of, weights_of
 from dialign.backends.posterior.recurrence import CountingMachine, ResidueMachine
-from dialign.backends.posterior.sweep import odds_of, posteriors
+from dialign.backends.posterior.sweep import odds_of
 from dialign.backends.posterior.topology import OVERHANG, RESIDUES
 from dialign.core.diagonals import Pairs
 from dialign.scoring.genetic_codes import Translation
@@ -24,24 +24,6 @@ def setting(first, second, type="protein", islands=False, translation=None):
     prior = reading.priors[islands]
     odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
     return ResidueMachine, odds, reading.layouts[islands], pair.offsets, pairs
-
-
-def plain(kind, odds, layout, offsets, pairs):
-    return PlainModel(kind.topology, odds, layout, pairs.window(0), offsets[2] - offsets[1])
-
-
-def in_lanes(problem, **options):
-    offsets, found = problem[3], posteriors(*problem, 1e-4, **options)
-    dense = np.zeros(np.diff(offsets))
-    dense[found.cells.first, found.cells.second - offsets[1]] = found.cells.weight
-    return found.totals[0] * np.log(2), dense
-
-
-def assert_kernel_agrees(problem, **options):
-    (total, expected), (found_total, found) = plain(*problem).by_recurrence(), in_lanes(problem, **options)
-    assert found_total == pytest.approx(total, abs=5e-3)
-    assert np.abs(found - expected).max() < 2e-3
-    return expected
 
 
 @pytest.mark.parametrize(

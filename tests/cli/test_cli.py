@@ -46,9 +46,9 @@ def test_a_closed_pipe_is_silent():
 
 def test_ctrl_c_leaves_no_file_and_no_traceback(tmp_path, random):
     (tmp_path / "in.fa").write_text(fasta([dna(random, 3900) for _ in range(30)]))
-    with subprocess.Popen(
-        [*COMMAND, "msa", "in.fa", "-o", "out.fa"], cwd=tmp_path, stderr=subprocess.PIPE, text=True
-    ) as process:
+    # A background job of a shell inherits an ignored SIGINT.
+    listening = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "msa", "in.fa", "-o", "out.fa"], cwd=tmp_path, text=True, **listening) as process:
         assert any("distinct sequences" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130 and "Traceback" not in process.stderr.read()
@@ -121,23 +121,6 @@ def test_colour_and_progress_only_on_a_terminal(tmp_path, globins, random):
     assert "\x1b" not in plain + run("view", tmp_path / "a.fa").stdout and 40 < max(map(len, plain.splitlines())) <= 50
     (tmp_path / "slow.fa").write_text(fasta([dna(random, 3500) for _ in range(10)]))
     assert "%" in on_a_terminal("msa", tmp_path / "slow.fa", "-o", tmp_path / "out", "--threads", 1)
-
-
-def test_two_cold_runs_at_once_then_a_spoilt_cache(tmp_path):
-    command, environment = (
-        [*COMMAND, "pair", FAB, "--backend", "affine"],
-        os.environ | {"DIALIGN_CACHE_DIR": str(tmp_path)},
-    )
-    runs = [
-        subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-        for _ in range(2)
-    ]
-    (first, notes), (second, more_notes) = (process.communicate() for process in runs)
-    assert first == second != "" and "compiling" in notes + more_notes and notes.count("compiling") <= 1
-    assert "compiling" not in run(*command[3:], env=environment).stderr
-    for path in tmp_path.glob("*/*"):
-        path.write_bytes(path.read_bytes()[:-100])
-    assert run(*command[3:], env=environment).stdout == first
 
 
 def test_no_writable_folder_at_all():

@@ -35,12 +35,22 @@ def test_biopython_reads_it_back(awkward, format):
     assert format == "fasta" or len({record.id for record in read}) == 7
 
 
+def partners(alignment):
+    """Each residue that is aligned with one of the first row."""
+    rows, columns = (alignment.aligned & alignment.aligned[0])[1:].nonzero()
+    return set(zip(rows, alignment.positions[rows + 1, columns], alignment.positions[0, columns]))
+
+
 @pytest.mark.parametrize("format", sorted(set(WRITERS) - {"dialign"}))
 def test_we_read_it_back(tmp_path, awkward, format):
     awkward.write(tmp_path / "out", format)
     read = dialign.read_alignment(tmp_path / "out")
     assert [record.residues.upper() for record in read.records] == [record.residues for record in awkward.records]
-    assert format.startswith("a") or read.rows() == awkward.rows()
+    if format in ("a2m", "a3m"):
+        # These move unaligned residues, and A3M keeps only what is aligned with the first row.
+        assert partners(read) == partners(awkward) != set()
+    else:
+        assert read.rows() == awkward.rows()
 
 
 @pytest.mark.parametrize("format", ["clustal", "msf", "a2m"])

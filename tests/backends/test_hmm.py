@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from helpers import assert_intact, columns_of, family, mutated, protein
+from oracles_posterior import assert_kernel_agrees, plain
+
+import dialign
+from dialign.backends.ancestral.model import model_for
+from dialign.backends.hmm.building import hmm_of
+from dialign.backends.hmm.cells import hmm_cells, problem_of
+from dialign.backends.hmm.residues import residues_of
+from dialign.backends.posterior.context import tracks_of
+from dialign.backends.posterior.model import shipped_model
+from dialign.backends.posterior.recurrence import ColumnMachine
+from dialign.backends.posterior.topology import FIRST_FEATURE
+from dialign.core.diagonals import Pairs
+from dialign.scoring.evolution import shipped_evolution
+
+
+def read(sequences):
+    return residues_of(family(sequences), shipped_model("protein").network)
+
+
+def hmm_like(random, common):
+    rows = [mutated(random, common, 0.3) for _ in range(8)]
+    spectrum = model_for(family(rows), shipped_evolution("protein")).spectrum
+    return hmm_of(read(rows), np.tile(np.arange(len(common)), 8), len(common), spectrum)
+
+
+def problem(hmm, sequences):
+    odds, layout, offsets = problem_of(hmm, read(sequences))
+    return ColumnMachine, odds, layout, offsets[:3], Pairs.whole(np.diff(offsets), [0], [1])
+
+
+def test_the_network_reads_many_sequences_as_it_reads_one(random):
+    sequences = [protein(random, 50), "M", "MKXW*", protein(random, 9)]
+    alone = [tracks_of(shipped_model("protein").network, family([one]).codes)[FIRST_FEATURE:].T for one in sequences]
+    assert read(sequences).context == pytest.approx(np.concatenate(alone), abs=1e-4)
+
+
+def test_the_reference_equals_the_sum_over_every_path(random):
+    reference = plain(*problem(hmm_like(random, "MKW"), ["MKCW"]))
+    (total, cells), (listed_total, listed_cells) = reference.by_recurrence(), reference.by_enumeration()
+    assert total == pytest.approx(listed_total) and cells == pytest.approx(listed_cells, abs=1e-9)
+
+
+@pytest.mark.parametrize("width", [15, 16, 70])
+def test_cells_and_totals_whatever_lies_beside_a_sequence(random, width):
+    common = protein(random, width)
+    hmm, sequence = hmm_like(random, common), protein(random, 5) + mutated(random, common, 0.2, 0.05)
+    assert assert_kernel_agrees(problem(hmm, [sequence, common])).max() > 0.9
+    alone, among = (hmm_cells(hmm, read(some)) for some in ([sequence], [common, sequence, common]))
+    assert among.totals[1] == pytest.approx(alone.totals[0], abs=1e-3)
+    assert among.cells.weight[slice(*among.ends[:2])] == pytest.approx(alone.cells.weight, abs=1e-4)
+
+
+def test_a_large_distant_family_with_a_fragment_an_insertion_and_a_stranger(random, caplog):
+    head, tail, extra = protein(random, 50), protein(random, 50), protein(random, 30)
+    motif = "WCHWCY"
+
+    def relative(middle=""):
+        return (
+            mutated(random, head, 0.5, 0.02)
+            + motif
+            + mutated(random, middle, 0.1) * bool(middle)
+            + mutated(random, tail, 0.5)
+        )
+
+    sequences = [
+        relative(extra),
+        relative(extra),
+        head[20:] + motif,
+        protein(random, 100),
+        *(relative() for _ in range(300)),
+    ]
+    with caplog.at_level("INFO", "dialign"):
+        alignment = dialign.align(sequences, threads=1)
+    assert "profile" in caplog.text
+    assert_intact(alignment, sequences)
+    places = [columns_of(alignment, row)[one.index(motif)] for row, one in enumerate(sequences) if motif in one]
+    assert len(set(places)) == 1
+    assert len(set(columns_of(alignment, 0)[-75:-55]) & set(columns_of(alignment, 1))) == 20
+    assert not alignment.aligned[3].any()
+    assert str(dialign.align(sequences, threads=2)) == str(alignment)

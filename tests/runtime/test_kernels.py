@@ -1,0 +1,131 @@
+"""Kernels called through our own entry, and their cache."""
+
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from helpers import COMMAND, DATA, ROOT, run
+
+from dialign.runtime import kernel_cache
+from dialign.runtime.jit import helper, kernel
+
+PAIR = ["pair", str(DATA / "fab_domains.fa"), "--backend", "affine"]
+
+
+class Scaled(NamedTuple):
+    values: np.ndarray
+    factors: tuple
+
+
+@helper
+def _times(value, factor):
+    return value * factor
+
+
+@kernel
+def weighed_sum(scaled, negate):
+    total = 0.0
+    for row in range(scaled.values.shape[0]):
+        for column in range(scaled.values.shape[1]):
+            total += _times(scaled.values[row, column], scaled.factors[0] * row + scaled.factors[1] * column)
+    return scaled.values.size, -total if negate else total
+
+
+@kernel
+def count_to(limit, step):
+    return len(range(0, limit, step))
+
+
+def test_an_entry_tells_every_kind_of_argument_apart(random):
+    base = random.integers(0, 50, (6, 8))
+    frozen = base.copy()
+    frozen.flags.writeable = False
+    arrays = [base, base.astype(np.uint8), base.astype(np.float32), base.T, base[::2, 1::3], frozen, base[:0]]
+    for values in arrays * 2:
+        for factors, negate in (((3, 0.5), False), ((np.int32(-2), np.float32(0.25)), np.True_)):
+            rows, columns = np.indices(values.shape)
+            total = (values * (factors[0] * rows + factors[1] * columns)).sum()
+            assert weighed_sum(Scaled(values, factors), negate) == (values.size, -total if negate else total)
+
+
+def test_a_failure_inside_a_kernel_is_raised():
+    assert count_to(10, 3) == 4
+    with pytest.raises(IndexError, match="count_to"):
+        count_to(10, 0)
+
+
+def test_a_warm_run_never_imports_numba():
+    script = "import sys, dialign; dialign.align(sys.argv[1]); print('numba' in sys.modules)"
+    command = [sys.executable, "-c", script, DATA / "globins45.fa"]
+    subprocess.run(command, check=True, capture_output=True)
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "False\n"
+
+
+def test_cold_processes_compile_once_and_a_spoilt_cache_is_remade(tmp_path):
+    environment = os.environ | {"DIALIGN_CACHE_DIR": str(tmp_path)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    runs = [subprocess.Popen([*COMMAND, *PAIR], env=environment, **pipes) for _ in range(6)]
+    outputs, notes = zip(*(process.communicate() for process in runs))
+    kernels = [path for path in tmp_path.glob("*/*") if path.name != "lock"]
+    assert len(set(outputs)) == 1 and outputs[0]
+    assert 1 <= sum("compiling" in note for note in notes) <= min(len(kernels), 3)
+    assert "compiling" not in run(*PAIR, env=environment).stderr
+    for path in kernels:
+        path.write_bytes(path.read_bytes()[:-100])
+    assert run(*PAIR, env=environment).stdout == outputs[0]
+
+
+def test_an_untested_numba_costs_only_speed(tmp_path):
+    script = "import numba, dialign.cli; numba.__version__ = '9.0.0'; dialign.cli.run()"
+    environment = os.environ | {"DIALIGN_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run([sys.executable, "-c", script, *PAIR], env=environment, capture_output=True, text=True)
+    assert result.stdout == run(*PAIR).stdout != ""
+    assert list(tmp_path.rglob("*.nbc")) and {path.name for path in tmp_path.glob("*/*")} == {"lock", "numba"}
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    monkeypatch.delenv("DIALIGN_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr("tempfile.tempdir", "/dev/null/none")
+    name, code = kernel_cache.name_for(count_to.function, "test"), kernel_cache.MachineCode(b"kernel", b"entry")
+    kernel_cache.write(name, code)
+    assert kernel_cache._read(name) == code
+    return tmp_path / "dialign", name
+
+
+def test_a_file_that_others_may_write_is_not_run(home):
+    folder, name = home
+    (folder / name).chmod(0o666)
+    assert kernel_cache._read(name) is None
+
+
+def test_a_file_under_another_kernels_name_is_not_run(home):
+    folder, name = home
+    (folder / name).rename(folder / f"{name}x")
+    assert kernel_cache._read(f"{name}x") is None
+
+
+@pytest.mark.parametrize("what", ["file", "folder"])
+def test_what_another_user_owns_is_not_run(home, monkeypatch, what):
+    folder, name = home
+    if os.getuid() == 0:
+        os.chown(folder / name if what == "file" else folder, 4321, 4321)
+    else:
+        monkeypatch.setattr(os, "getuid", lambda: 4321)
+    assert kernel_cache._read(name) is None
+
+
+def test_compile_fails_if_it_could_keep_nothing(tmp_path):
+    script = (
+        "import resource, signal, dialign.api.compiling as c, dialign.cli;"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN);"
+        "c._exercises = lambda: [lambda: c.align_pair(['MKWV', 'MKV'], backend='affine')];"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); dialign.cli.run()"
+    )
+    environment = os.environ | {"DIALIGN_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run([sys.executable, "-c", script, "compile"], env=environment, capture_output=True, cwd=ROOT)
+    assert result.returncode == 1 and b"could not be kept" in result.stderr
