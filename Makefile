@@ -19,6 +19,7 @@ lint: .venv/installed-dev
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	$(BIN)/python -m compileall -q dialign
 	touch $@
 
 .venv/installed-dev: .venv/installed

@@ -65,13 +65,13 @@ def _parts(sketch: Sketch, items: np.ndarray, random: np.random.Generator) -> li
 
 def tree_by_words(sketch: Sketch, seed: int) -> np.ndarray:
     """The two children of each join; leaves are nodes 0 to n - 1, and join k is node n + k."""
-    count, random = len(sketch.sizes), np.random.default_rng(seed)
+    count = len(sketch.sizes)
     children: list[list[int]] = []
 
     def root_of(items: np.ndarray) -> int:
         nodes = items
         if len(items) > _MOST_AT_ONCE:
-            parts = _parts(sketch, items, random)
+            parts = _parts(sketch, items, np.random.default_rng([seed, len(children)]))
             nodes = np.array([root_of(part) for part in parts])
             items = np.array(
                 [part[np.argsort(sketch.sizes[part], kind="stable")[len(part) * 3 // 4]] for part in parts]

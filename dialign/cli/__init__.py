@@ -60,8 +60,13 @@ def run_command(command: Callable[[], int]) -> NoReturn:
         code = _exit_code(command)
     except KeyboardInterrupt:
         os._exit(130)  # a normal exit would wait for the kernels that are still running
-    gc.freeze()
-    sys.exit(code)
+    if "multiprocessing" in sys.modules or "matplotlib" in sys.modules:  # these clean up at exit
+        sys.exit(code)
+    # Taking the interpreter apart would add a tenth to a small job.
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(code)
 
 
 def _dialign() -> int:

@@ -29,6 +29,7 @@ RELAXED_SHARE, RELAXED_COST = 0.2, -2.0
 HOMOLOGUE = 0.6
 # And for an end with a signal this strong, near a segment of the first pass on the same strand.
 NEAR, SIGNAL, _GENE_REACH = 3.0, 1.0, 3000
+_SHORTEST_INTRON = 60
 
 
 class Call(NamedTuple):
@@ -168,6 +169,8 @@ def call_segments(alignment: Alignment, genetic_code: int) -> list[Call]:
         coding[call.strand, _columns(call, evidence)] = HOMOLOGUE
         span = layout.family.span(call.sequence)
         is_near[call.strand, max(call.start - _GENE_REACH, span.start) : min(call.stop + _GENE_REACH, span.stop)] = True
+    for call in first:
+        is_near[call.strand, max(call.start - _SHORTEST_INTRON, 0) : call.stop + _SHORTEST_INTRON] = False
     # So is one that has the signals of an exon and lies beside another.
     ends += NEAR * (np.tile(is_near, (2, 1)) & (ends > ANYWHERE + SIGNAL))
     return _agreeing(_calls(alignment, bits + np.tile(coding[:, evidence.column], (2, 1)), ends, bits), evidence, least)

@@ -28,6 +28,7 @@ _MUCH_LESS_PRESENT = 0.25
 _NARROWED_FROM = 10_000
 # Between close relatives, an end beyond a gap must hold this many bits. A mismatch counts for a share of a match.
 NEARLY_SAME, _LEAST_END_BITS, _MISMATCH_SHARE = 0.08, 12.0, 0.1
+_FLUSH_BITS = 4.0
 _SURELY_PRESENT = 0.75
 _SHORTEST_BLOCK = 18
 OPEN_ENDS = (True, True)
@@ -159,7 +160,9 @@ def _is_gap(profile: Profile, outer: int, inner: int) -> bool:
 def _trim_end(first: Profile, second: Profile, partner: np.ndarray, step: int, letter_bits: float) -> None:
     """Unpair what lies beyond the outermost gap, for as long as that is no more than a foreign end has by chance."""
     start = 0 if step > 0 else len(partner) - 1
-    outer, last, bits = start, -1, 0.0
+    # It is a little more than chance if the two also end together.
+    is_flush = partner[start] == (0 if step > 0 else len(second.letter) - 1)
+    outer, last, bits = start, -1, _FLUSH_BITS * is_flush
     for row in range(start, start + step * len(partner), step):
         if partner[row] < 0:
             continue

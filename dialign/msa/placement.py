@@ -22,6 +22,8 @@ from dialign.runtime.threads import map_in_threads
 
 # A new sequence is compared with this many of its nearest in the base, and with this many that stand for the rest.
 NEAREST, SPREAD = 10, 5
+# Shorter insertions hold too little to tell which are homologous.
+SHORTEST_INSERTION = 10
 _CLOSENESS_POWER = 2.5
 _MEMBERS_OF_BASE = 300
 _MEMBERS_OF_GROUP = 12

@@ -6,6 +6,7 @@ The HMM is made from an aligned backbone, and then made again from a larger samp
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dialign.backends.hmm.building import Hmm, hmm_of, sequence_weights
 from dialign.backends.hmm.cells import hmm_cells
@@ -15,9 +16,11 @@ from dialign.backends.posterior.context import Network
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, marked_neighbours, offsets_of, owners
 from dialign.engine.path import surest_paths
-from dialign.msa.filling import NO_COLUMN
+from dialign.msa.filling import NO_COLUMN, stretches_of
+from dialign.msa.placement import SHORTEST_INSERTION
 from dialign.msa.relatives import family_model
-from dialign.msa.settings import Settings
+from dialign.msa.settings import MIN_CONFIDENCE, Settings
+from dialign.msa.steps import Columns
 from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads, split_by_cost
 
@@ -28,6 +31,7 @@ CAUTION, JUMP = 0.05, 0.0
 # This many bits beyond chance give even odds that a sequence belongs to the family, and each further step doubles them.
 EVEN_BITS, _BITS_SPREAD = 7.0, 1.5
 _DECOYS = 15
+_SLIDE = 3
 _CELLS_PER_TASK, _MOST_RESIDUES_PER_TASK = 4e6, 8000
 
 
@@ -81,14 +85,42 @@ def _placed(hmm: Hmm, family: Family, settings: Settings, chance_bits: float = 0
     return join_runs(map_in_threads(of_task, tasks, settings.threads))
 
 
-def placed_by_hmm(backbone: Family, rank: np.ndarray, family: Family, settings: Settings) -> tuple[Runs, int]:
-    """The HMM's column for each residue of `family`, or NO_COLUMN; and its width. `rank` aligns the backbone."""
+def _with_insertions_gathered(runs: Runs, offsets: np.ndarray, width: int) -> Runs:
+    """Each sequence finds its own place for a long insertion. It is slid to where most others nearby have theirs."""
+    column, confidence = runs.columns(), runs.confidences()
+    starts, stops = stretches_of(runs, runs.column < 0, offsets)
+    owner = np.searchsorted(offsets, starts, "right") - 1
+    is_long = (stops - starts >= SHORTEST_INSERTION) & (starts > offsets[owner]) & (stops < offsets[owner + 1])
+    starts, stops, owner = starts[is_long], stops[is_long], owner[is_long]
+    slots = column[starts - 1] + 1
+    counts = np.pad(np.bincount(slots, minlength=width + 1), _SLIDE)
+    steps = sliding_window_view(counts, 2 * _SLIDE + 1).argmax(axis=1)[slots] - _SLIDE
+    for start, stop, step, sequence in np.column_stack([starts, stops, steps, owner])[steps != 0].tolist():
+        # The residues on one side give up their columns to as many at the far end of the insertion.
+        old, new = (stop, start) if step > 0 else (start + step, stop + step)
+        first, last = min(start, start + step) - 1, max(stop, stop + step)
+        if offsets[sequence] <= first and last < offsets[sequence + 1]:
+            placed = column[first : last + 1][column[first : last + 1] >= 0]
+            if len(placed) == abs(step) + 2 == column[last] - column[first] + 1:
+                given, taken = slice(old, old + abs(step)), slice(new, new + abs(step))
+                column[taken], confidence[taken] = column[given], confidence[given] / 2
+                column[given], confidence[given] = NO_COLUMN, 0
+    return Runs.of(column, confidence, offsets)
+
+
+def placed_by_hmm(backbone: Family, core: Columns, family: Family, settings: Settings) -> tuple[Runs, int]:
+    """The HMM's column for each residue of `family`, or NO_COLUMN; and its width. `core` aligns the backbone."""
     network, spectrum = network_of(settings.backend, family.type), family_model(family, settings).spectrum
 
     def fitted(residues: Residues, rank: np.ndarray) -> Hmm:
         return hmm_of(residues, *_usual_columns(residues, rank), spectrum)
 
-    random = np.random.default_rng(settings.seed)
+    # A stranger in the backbone would make the HMM expect it.
+    is_related = np.maximum.reduceat(core.confidence, backbone.offsets[:-1]) >= min(
+        MIN_CONFIDENCE, core.confidence.max()
+    )
+    rank = core.rank[np.repeat(is_related, backbone.lengths)]
+    backbone, random = backbone.subset(np.flatnonzero(is_related).tolist()), np.random.default_rng(settings.seed)
     with stage("profile", 0.15):
         hmm = fitted(residues_of(backbone, network), rank)
         for _ in range(1 if settings.is_minor else REFITS):
@@ -97,4 +129,5 @@ def placed_by_hmm(backbone: Family, rank: np.ndarray, family: Family, settings: 
             column = _placed(hmm, sample, settings).columns()
             hmm = fitted(residues_of(sample, network), _stacked(column, sample.offsets, hmm.width))
     with stage("placement", 0.7):
-        return _placed(hmm, family, settings, _chance_bits(hmm, backbone, network)), hmm.width
+        runs = _placed(hmm, family, settings, _chance_bits(hmm, backbone, network))
+    return _with_insertions_gathered(runs, family.offsets, hmm.width), hmm.width

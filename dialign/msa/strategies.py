@@ -12,7 +12,7 @@ from dialign.candidates.windows import LONG_CELLS
 from dialign.core.diagonals import Trace, empty_diagonals
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, concatenated_ranges, offsets_of
-from dialign.msa.placement import Group, placed_singly, slots_of
+from dialign.msa.placement import SHORTEST_INSERTION, Group, placed_singly, slots_of
 from dialign.msa.plan import Plan, direct_strategy, plan_for
 from dialign.msa.profiling import placed_by_hmm
 from dialign.msa.runs import run_engine
@@ -20,8 +20,6 @@ from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
 from dialign.runtime.events import Observer, log, observed_by, stage
 
-# Shorter insertions hold too little to tell which are homologous.
-_SHORTEST_INSERTION = 10
 _MOST_DEPTH = 2
 
 
@@ -76,7 +74,7 @@ def _by_profile(family: Family, settings: Settings, together: int, depth: int) -
     backbone = family.subset(representatives(family, together, settings.seed))
     with stage("backbone", 0.1):
         core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)
-    placed, width = placed_by_hmm(backbone, core.rank, family, settings)
+    placed, width = placed_by_hmm(backbone, core, family, settings)
     _, runs = with_insertions(placed, width, family, replace(settings, is_minor=True), depth + settings.is_minor)
     return Columns(np.unique(runs.columns(), return_inverse=True)[1].astype(np.int32), runs.confidences())
 
@@ -110,7 +108,7 @@ def _align_insertions(
     """Rank and confidence for the positions `inserted`, which are at most one stretch of each sequence."""
     owner = np.searchsorted(new.offsets, inserted, "right") - 1
     sequences, starts, lengths = np.unique(owner, return_index=True, return_counts=True)
-    rank, confidence, long = np.arange(len(inserted)), np.zeros(len(inserted)), lengths >= _SHORTEST_INSERTION
+    rank, confidence, long = np.arange(len(inserted)), np.zeros(len(inserted)), lengths >= SHORTEST_INSERTION
     if long.sum() > 1 and depth < _MOST_DEPTH:
         pieces = zip(sequences[long], (inserted[starts] - new.offsets[sequences])[long], lengths[long], strict=True)
         records = tuple(Record("", new.records[sequence].residues[at : at + size]) for sequence, at, size in pieces)

@@ -21,7 +21,7 @@ from typing import Any
 from dialign.runtime.native import MachineCode, linker
 from dialign.version import VERSION
 
-_PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+_PACKAGE_PARENT = str(Path(__file__).parents[2])
 _USED_MODULE = re.compile(rb'(?:\nfrom |operations_of\(")(dialign\.\w+\.[\w.]+)')
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 _CHECKSUM_BYTES, _SIZE_BYTES = 32, 8
@@ -55,7 +55,8 @@ def _folders() -> Iterator[Path]:
         return
     for folder in _candidates():
         with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not os.path.isdir(folder):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if _is_ours(folder.lstat()) and _is_ours(folder.stat()):
                 yield folder
 
@@ -85,16 +86,19 @@ def private_folder() -> Path | None:
 
 
 @functools.cache
-def _source(path: Path) -> tuple[bytes, list[Path]]:
+def _source(path: str) -> tuple[bytes, list[str]]:
     """A file's hash, and the files of the package whose code and constants its kernels may hold."""
-    source = path.read_bytes() if path.is_file() else b""
-    used = [_PACKAGE_PARENT / (module.decode().replace(".", "/") + ".py") for module in _USED_MODULE.findall(source)]
+    source = b""
+    with contextlib.suppress(OSError), open(path, "rb") as stream:
+        source = stream.read()
+    head = source.partition(b"\ndef ")[0]
+    used = [os.path.join(_PACKAGE_PARENT, *module.decode().split(".")) + ".py" for module in _USED_MODULE.findall(head)]
     return hashlib.sha256(source).digest(), used
 
 
 @functools.cache
-def _source_digest(path: Path) -> bytes:
-    paths = [path, Path(__file__).with_name("compiler.py")]
+def _source_digest(path: str) -> bytes:
+    paths = [path, os.path.join(_PACKAGE_PARENT, "dialign", "runtime", "compiler.py")]
     for one in paths:
         paths += [used for used in dict.fromkeys(_source(one)[1]) if used not in paths]
     return b"".join(_source(one)[0] for one in paths)
@@ -106,17 +110,22 @@ def _toolchain() -> bytes:
     import llvmlite
 
     numba = importlib.util.find_spec("numba")
-    numba_version = _source(Path(numba.origin).with_name("_version.py"))[0] if numba and numba.origin else b""
+    numba_version = (
+        _source(os.path.join(os.path.dirname(numba.origin), "_version.py"))[0] if numba and numba.origin else b""
+    )
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
     settings = [item for item in settings if item[0] not in _SETTINGS_WITHOUT_EFFECT]
-    cpu = [linker().get_process_triple(), linker().get_host_cpu_name()]
-    with contextlib.suppress(RuntimeError):
-        cpu.append(linker().get_host_cpu_features().flatten())
+    cpu = [linker().get_process_triple()]
+    # An image that names its CPU serves every machine of that kind.
+    if "NUMBA_CPU_NAME" not in os.environ or "NUMBA_CPU_FEATURES" not in os.environ:
+        cpu.append(linker().get_host_cpu_name())
+        with contextlib.suppress(RuntimeError):
+            cpu.append(linker().get_host_cpu_features().flatten())
     return repr((sys.version, llvmlite.__version__, numba_version, settings, cpu)).encode()
 
 
 def name_for(function: Callable[..., Any], kind: str) -> str:
-    digest = hashlib.sha256(kind.encode() + _toolchain() + _source_digest(Path(function.__code__.co_filename)))
+    digest = hashlib.sha256(kind.encode() + _toolchain() + _source_digest(function.__globals__["__file__"]))
     return f"{VERSION}/{function.__name__}-{digest.hexdigest()[:24]}"
 
 

@@ -67,7 +67,9 @@ def target_machine() -> Any:
 def loaded(code: MachineCode, name: str) -> Entry:
     """Each kernel gets its own engine, since two may hold different helpers under one name."""
     binding = linker()
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+    nothing = binding.parse_assembly("")
+    engine = binding.create_mcjit_compiler(nothing, target_machine())
+    engine.remove_module(nothing)  # compiling it would take longer than all the rest
     for data in code:
         engine.add_object_file(binding.ObjectFileRef.from_data(data))
     engine.finalize_object()
