@@ -14,7 +14,6 @@ from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, concatenated_ranges, offsets_of
 from dialign.msa.placement import SHORTEST_INSERTION, Group, placed_singly, slots_of
 from dialign.msa.plan import Plan, direct_strategy, plan_for
-from dialign.msa.profiling import placed_by_hmm
 from dialign.msa.runs import run_engine
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
@@ -71,6 +70,8 @@ def _in_words(plan: Plan, family: Family) -> str:
 
 
 def _by_profile(family: Family, settings: Settings, together: int, depth: int) -> Columns:
+    from dialign.msa.profiling import placed_by_hmm
+
     backbone = family.subset(representatives(family, together, settings.seed))
     with stage("backbone", 0.1):
         core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)

@@ -17,9 +17,10 @@ from typing import Any
 import numba
 
 from dialign.runtime.entry_code import entry_object
+from dialign.runtime.images import image_of
 from dialign.runtime.jit import Deferred
 from dialign.runtime.kernel_cache import private_folder
-from dialign.runtime.native import MachineCode
+from dialign.runtime.native import ENTRY_NAME, MachineCode, address_of
 
 _TESTED_VERSIONS = ("0.68",)
 _PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -103,4 +104,6 @@ def machine_code(dispatcher: Any, arguments: tuple[Any, ...]) -> MachineCode | N
         return None
     compiled = dispatcher.overloads[kinds]
     _, _, (kernel, _) = compiled.library.serialize_using_object_code()
-    return MachineCode(kernel, entry_object(compiled.fndesc.mangled_name, kinds, compiled.signature.return_type))
+    objects = kernel, entry_object(compiled.fndesc.mangled_name, kinds, compiled.signature.return_type)
+    image = image_of(objects, ENTRY_NAME, address_of)
+    return MachineCode(image, () if image else objects)

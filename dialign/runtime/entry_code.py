@@ -106,6 +106,7 @@ class _Writer:
         format = ir.GlobalVariable(self.module, ir.ArrayType(_BYTE, len(letters)), "format")
         format.initializer = format.value_type(letters)
         format.linkage = "private"
+        format.global_constant = True
         return self.call("Py_BuildValue", _POINTER, self.address_of(format), *values, fixed=1)
 
     def write(self, name: str, kinds: tuple[Any, ...], result_kind: Any) -> None:

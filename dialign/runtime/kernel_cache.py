@@ -9,6 +9,8 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
+import itertools
+import marshal
 import os
 import re
 import sys
@@ -18,13 +20,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from dialign.runtime.images import Image
 from dialign.runtime.native import MachineCode, linker
 from dialign.version import VERSION
 
 _PACKAGE_PARENT = str(Path(__file__).parents[2])
 _USED_MODULE = re.compile(rb'(?:\nfrom |operations_of\(")(dialign\.\w+\.[\w.]+)')
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
-_CHECKSUM_BYTES, _SIZE_BYTES = 32, 8
+_CHECKSUM_BYTES = 32
 # A process keeps its turn for a moment after each kernel, since it has numba loaded and will soon need the next.
 _LINGER_SECONDS, _POLL_SECONDS = 1.0, 0.05
 # One that holds it for longer than this without a result has been suspended.
@@ -104,6 +107,21 @@ def _source_digest(path: str) -> bytes:
     return b"".join(_source(one)[0] for one in paths)
 
 
+def _cpu() -> list[str]:
+    cpu = [sys.platform, os.uname().machine if hasattr(os, "uname") else ""]
+    # An image that names its CPU serves every machine of that kind.
+    if "NUMBA_CPU_NAME" in os.environ and "NUMBA_CPU_FEATURES" in os.environ:
+        return cpu
+    with contextlib.suppress(OSError), open("/proc/cpuinfo", encoding="ascii", errors="replace") as stream:
+        first = itertools.takewhile(str.strip, stream)
+        if len(found := [line for line in first if line.startswith(("model", "flags"))]) > 1:
+            return cpu + found
+    cpu.append(linker().get_host_cpu_name())
+    with contextlib.suppress(RuntimeError):
+        cpu.append(linker().get_host_cpu_features().flatten())
+    return cpu
+
+
 @functools.cache
 def _toolchain() -> bytes:
     """numba's version is read from its file, since importing it is what the cache is there to avoid."""
@@ -115,13 +133,7 @@ def _toolchain() -> bytes:
     )
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
     settings = [item for item in settings if item[0] not in _SETTINGS_WITHOUT_EFFECT]
-    cpu = [linker().get_process_triple()]
-    # An image that names its CPU serves every machine of that kind.
-    if "NUMBA_CPU_NAME" not in os.environ or "NUMBA_CPU_FEATURES" not in os.environ:
-        cpu.append(linker().get_host_cpu_name())
-        with contextlib.suppress(RuntimeError):
-            cpu.append(linker().get_host_cpu_features().flatten())
-    return repr((sys.version, llvmlite.__version__, numba_version, settings, cpu)).encode()
+    return repr((sys.version, llvmlite.__version__, numba_version, settings, _cpu())).encode()
 
 
 def name_for(function: Callable[..., Any], kind: str) -> str:
@@ -140,8 +152,8 @@ def _read(name: str) -> MachineCode | None:
                 continue
             checksum, payload = stream.read(_CHECKSUM_BYTES), stream.read()
             if checksum == _checksum(name, payload):
-                cut = _SIZE_BYTES + int.from_bytes(payload[:_SIZE_BYTES])
-                return MachineCode(payload[_SIZE_BYTES:cut], payload[cut:])
+                image, objects = marshal.loads(payload)
+                return MachineCode(image and Image(*image), objects)
     return None
 
 
@@ -150,7 +162,7 @@ def write(name: str, code: MachineCode) -> None:
     if (folder := writable_cache()) is None:
         unsaved.append("no folder is writable")
         return
-    payload = len(code.kernel).to_bytes(_SIZE_BYTES) + code.kernel + code.entry
+    payload = marshal.dumps((code.image and tuple(code.image), code.objects))
     draft = (folder / name).with_suffix(f".{os.urandom(6).hex()}")
     try:
         with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o644)) as stream:

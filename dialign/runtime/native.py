@@ -1,4 +1,4 @@
-"""Machine code as a Python callable, through llvmlite's linker alone."""
+"""Machine code as a Python callable."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from dialign.runtime.images import Image, mapped
 
 #: Takes the arguments, and the classes that `kind_of` found in them.
 Entry = Callable[[tuple[Any, ...], tuple[type, ...]], Any]
@@ -24,15 +26,16 @@ _PLAIN_KINDS: dict[type, str] = {
     int: np.dtype(np.int64).str,
     float: np.dtype(np.float64).str,
 }
-# Code is unmapped when its engine is collected.
-_engines: list[Any] = []
+_CONSTANTS = {"dialign_mismatch": NotImplemented, "dialign_failure": Ellipsis}
+# Code is unmapped when its owner is collected.
+_owners: list[Any] = []
 
 
 class MachineCode(NamedTuple):
-    """Two object files."""
+    """An image, or else the object files of a kernel and of its entry."""
 
-    kernel: bytes
-    entry: bytes
+    image: Image | None
+    objects: tuple[bytes, ...] = ()
 
 
 def kind_of(value: Any, classes: list[type]) -> str:
@@ -48,15 +51,21 @@ def kind_of(value: Any, classes: list[type]) -> str:
 
 
 @functools.cache
+def address_of(name: str) -> int:
+    """Of a function in this process."""
+    if name in _CONSTANTS:
+        return id(_CONSTANTS[name])
+    return ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value or 0
+
+
+@functools.cache
 def linker() -> Any:
     from llvmlite import binding
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    for name in PYTHON_CALLS:
-        binding.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
-    binding.add_symbol("dialign_mismatch", id(NotImplemented))
-    binding.add_symbol("dialign_failure", id(Ellipsis))
+    for name in (*PYTHON_CALLS, *_CONSTANTS):
+        binding.add_symbol(name, address_of(name))
     return binding
 
 
@@ -64,17 +73,22 @@ def target_machine() -> Any:
     return linker().Target.from_default_triple().create_target_machine(codemodel="jitdefault", jit=True)
 
 
-def loaded(code: MachineCode, name: str) -> Entry:
+def _linked(objects: tuple[bytes, ...]) -> tuple[Any, int]:
     """Each kernel gets its own engine, since two may hold different helpers under one name."""
     binding = linker()
     nothing = binding.parse_assembly("")
     engine = binding.create_mcjit_compiler(nothing, target_machine())
     engine.remove_module(nothing)  # compiling it would take longer than all the rest
-    for data in code:
+    for data in objects:
         engine.add_object_file(binding.ObjectFileRef.from_data(data))
     engine.finalize_object()
-    _engines.append(engine)
-    call = _SIGNATURE(engine.get_function_address(ENTRY_NAME))
+    return engine, engine.get_function_address(ENTRY_NAME)
+
+
+def loaded(code: MachineCode, name: str) -> Entry:
+    owner, address = mapped(code.image, address_of) if code.image else _linked(code.objects)
+    _owners.append(owner)
+    call = _SIGNATURE(address)
 
     def entry(arguments: tuple[Any, ...], classes: tuple[type, ...]) -> Any:
         if (result := call(arguments, classes)) is Ellipsis:

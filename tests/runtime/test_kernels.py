@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from helpers import COMMAND, DATA, ROOT, run
 
-from dialign.runtime import kernel_cache
+from dialign.runtime import compiler, kernel_cache
 from dialign.runtime.jit import helper, kernel
+from dialign.runtime.native import kind_of, loaded
 
 PAIR = ["pair", str(DATA / "fab_domains.fa"), "--backend", "affine"]
 
@@ -49,6 +50,17 @@ def test_an_entry_tells_every_kind_of_argument_apart(random):
             rows, columns = np.indices(values.shape)
             total = (values * (factors[0] * rows + factors[1] * columns)).sum()
             assert weighed_sum(Scaled(values, factors), negate) == (values.size, -total if negate else total)
+
+
+def test_llvms_linker_gives_what_ours_does(monkeypatch):
+    scaled = Scaled(np.arange(6.0).reshape(2, 3), (2, 0.5))
+    dispatcher, found = weighed_sum.resolved(), []
+    kind_of((scaled, True), found)
+    ours = compiler.machine_code(dispatcher, (scaled, True))
+    monkeypatch.setattr(compiler, "image_of", lambda *_: None)
+    theirs = compiler.machine_code(dispatcher, (scaled, True))
+    assert ours.image or (sys.platform, os.uname().machine) != ("linux", "x86_64")
+    assert [loaded(code, "")((scaled, True), tuple(found)) for code in (ours, theirs)] == [(6, -33.5)] * 2
 
 
 def test_a_failure_inside_a_kernel_is_raised():
@@ -91,7 +103,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.delenv("DIALIGN_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr("tempfile.tempdir", "/dev/null/none")
-    name, code = kernel_cache.name_for(count_to.function, "test"), kernel_cache.MachineCode(b"kernel", b"entry")
+    name, code = kernel_cache.name_for(count_to.function, "test"), kernel_cache.MachineCode(None, (b"kernel", b"entry"))
     kernel_cache.write(name, code)
     assert kernel_cache._read(name) == code
     return tmp_path / "dialign", name
