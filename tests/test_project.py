@@ -37,12 +37,15 @@ CONVENIENCES = {("core", "io"), ("core", "report"), ("msa", "report")}
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    """A block may name a program that it needs, after its language."""
+    found = re.findall(rf"^```{language} ?(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return [code for program, code in found if not program or shutil.which(program)]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
 def test_the_manuals_commands_run(tmp_path, page):
     shutil.copytree(DATA, tmp_path / "data")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command, language in ((["bash", "-euo", "pipefail", "-c"], "sh"), ([sys.executable, "-c"], "python")):
         result = subprocess.run(

@@ -35,8 +35,8 @@ _SUMMARIES_SHOWN = 20
 def command(source: str, output: str | None, format: str | None, **settings: Any) -> None:
     """Report the coding segments of the homologous DNA sequences in IN, with strand, frame and weight in bits.
 
-    The evidence is the pattern of substitutions between the sequences, so it takes at least two that differ. Where it
-    does not suffice, a sequence is undetermined.
+    The evidence is the pattern of substitutions between the sequences, and each one's codon usage and splice sites.
+    Where it does not suffice, a sequence is undetermined.
 
     \b
       dialign frames genes.fa
