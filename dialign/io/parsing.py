@@ -55,7 +55,7 @@ def _fasta(text: str) -> list[Row]:
             body = re.sub(r"(?m)^[ \t]*(?:[;#].*|//[ \t]*$)|(?<!\S)\d+(?!\S)", "", body)
             # MACSE pads a broken codon with exclamation marks.
             letters = "".join(body.split()).replace("!", "-")
-        if header.strip().partition(" ")[0] not in _ANNOTATION_ROWS:
+        if "".join(header.split(maxsplit=1)[:1]) not in _ANNOTATION_ROWS:
             rows.append(Row(header.strip(), letters))
     return rows
 

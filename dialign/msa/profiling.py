@@ -5,10 +5,12 @@ The HMM is made from an aligned backbone, and then made again from a larger samp
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dialign.backends.hmm.building import Hmm, hmm_of, sequence_weights
+from dialign.backends.hmm.building import Hmm, bits_by_column, hmm_of, sequence_weights
 from dialign.backends.hmm.cells import hmm_cells
 from dialign.backends.hmm.residues import Residues, residues_of
 from dialign.backends.posterior.backend import network_of
@@ -32,6 +34,8 @@ CAUTION, JUMP = 0.05, 0.0
 EVEN_BITS, _BITS_SPREAD = 7.0, 1.5
 _DECOYS = 15
 _SLIDE = 3
+# From nothing to full confidence, as the mean bits of held-out residues in the columns nearby rise between these.
+HELD_OUT_BITS, _NEAR = (0.25, 0.5), 7
 _CELLS_PER_TASK, _MOST_RESIDUES_PER_TASK = 4e6, 8000
 
 
@@ -108,26 +112,67 @@ def _with_insertions_gathered(runs: Runs, offsets: np.ndarray, width: int) -> Ru
     return Runs.of(column, confidence, offsets)
 
 
-def placed_by_hmm(backbone: Family, core: Columns, family: Family, settings: Settings) -> tuple[Runs, int]:
+class _Sample(NamedTuple):
+    """Some of the family's sequences, with the HMM's column for each of their residues or -1."""
+
+    sequences: np.ndarray
+    column: np.ndarray
+    width: int
+
+
+class _Fitter:
+    def __init__(self, family: Family, settings: Settings) -> None:
+        self.family = family
+        self.network = network_of(settings.backend, family.type)
+        self.spectrum = family_model(family, settings).spectrum
+
+    def residues(self, sequences: np.ndarray) -> Residues:
+        return residues_of(self.family.subset(sequences.tolist()), self.network)
+
+    def fitted(self, sequences: np.ndarray, rank: np.ndarray) -> tuple[_Sample, Hmm]:
+        residues = self.residues(sequences)
+        sample = _Sample(sequences, *_usual_columns(residues, rank))
+        return sample, hmm_of(residues, sample.column, sample.width, self.spectrum)
+
+    def halves(self, sample: _Sample) -> tuple[list[tuple[np.ndarray, Hmm]], np.ndarray]:
+        """Each half of the sample with the HMM of the other; and for each column, how far those bear it out.
+
+        An HMM finds its own sequences related whatever they are, and makes columns of any flanks that are stacked.
+        """
+        side = np.arange(len(sample.sequences)) % 2
+        parts = [sample.sequences[side == half] for half in (0, 1)]
+        columns = [sample.column[np.repeat(side == half, self.family.lengths[sample.sequences])] for half in (0, 1)]
+        residues = list(map(self.residues, parts))
+        hmms = [hmm_of(*own, sample.width, self.spectrum) for own in zip(residues, columns, strict=True)][::-1]
+        bits = sum(map(bits_by_column, hmms, residues, columns))
+        counts, window = np.bincount(sample.column[sample.column >= 0], minlength=sample.width), np.ones(2 * _NEAR + 1)
+        sums, totals = (np.convolve(np.pad(one, _NEAR), window, "valid") for one in (bits, counts))
+        return list(zip(parts, hmms, strict=True)), np.interp(sums / np.maximum(totals, 1), HELD_OUT_BITS, (0, 1))
+
+
+def placed_by_hmm(family: Family, backbone: np.ndarray, core: Columns, settings: Settings) -> tuple[Runs, int]:
     """The HMM's column for each residue of `family`, or NO_COLUMN; and its width. `core` aligns the backbone."""
-    network, spectrum = network_of(settings.backend, family.type), family_model(family, settings).spectrum
-
-    def fitted(residues: Residues, rank: np.ndarray) -> Hmm:
-        return hmm_of(residues, *_usual_columns(residues, rank), spectrum)
-
+    fitter, random, lengths = _Fitter(family, settings), np.random.default_rng(settings.seed), family.lengths[backbone]
     # A stranger in the backbone would make the HMM expect it.
-    is_related = np.maximum.reduceat(core.confidence, backbone.offsets[:-1]) >= min(
-        MIN_CONFIDENCE, core.confidence.max()
-    )
-    rank = core.rank[np.repeat(is_related, backbone.lengths)]
-    backbone, random = backbone.subset(np.flatnonzero(is_related).tolist()), np.random.default_rng(settings.seed)
+    surest = np.maximum.reduceat(core.confidence, offsets_of(lengths)[:-1])
+    is_related = surest >= min(MIN_CONFIDENCE, surest.max())
     with stage("profile", 0.15):
-        hmm = fitted(residues_of(backbone, network), rank)
+        sample, hmm = fitter.fitted(backbone[is_related], core.rank[np.repeat(is_related, lengths)])
         for _ in range(1 if settings.is_minor else REFITS):
-            drawn = family.subset(random.choice(len(family), min(SAMPLE, len(family)), replace=False).tolist())
-            sample = Family(backbone.records + drawn.records, family.type)
-            column = _placed(hmm, sample, settings).columns()
-            hmm = fitted(residues_of(sample, network), _stacked(column, sample.offsets, hmm.width))
+            drawn = np.union1d(
+                backbone[is_related], random.choice(len(family), min(SAMPLE, len(family)), replace=False)
+            )
+            some = family.subset(drawn.tolist())
+            sample, hmm = fitter.fitted(
+                drawn, _stacked(_placed(hmm, some, settings).columns(), some.offsets, hmm.width)
+            )
+        halves, support = fitter.halves(sample)
+        chance_bits = _chance_bits(hmm, family.subset(backbone.tolist()), fitter.network)
+    groups = [(np.setdiff1d(np.arange(len(family)), sample.sequences), hmm), *halves]
     with stage("placement", 0.7):
-        runs = _placed(hmm, family, settings, _chance_bits(hmm, backbone, network))
-    return _with_insertions_gathered(runs, family.offsets, hmm.width), hmm.width
+        parts = [_placed(own, family.subset(some.tolist()), settings, chance_bits) for some, own in groups if len(some)]
+    order = np.concatenate([some for some, _ in groups])
+    runs = join_runs(parts).rows(offsets_of(family.lengths[order]), np.argsort(order))
+    column, confidence = runs.columns(), runs.confidences()
+    confidence *= np.append(support, [0, 0])[column]
+    return _with_insertions_gathered(Runs.of(column, confidence, family.offsets), family.offsets, hmm.width), hmm.width

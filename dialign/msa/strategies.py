@@ -72,10 +72,11 @@ def _in_words(plan: Plan, family: Family) -> str:
 def _by_profile(family: Family, settings: Settings, together: int, depth: int) -> Columns:
     from dialign.msa.profiling import placed_by_hmm
 
-    backbone = family.subset(representatives(family, together, settings.seed))
+    backbone = representatives(family, together, settings.seed)
+    direct = replace(settings, strategy=direct_strategy(together, settings))
     with stage("backbone", 0.1):
-        core = columns_of(backbone, replace(settings, strategy=direct_strategy(together, settings)), depth + 1)
-    placed, width = placed_by_hmm(backbone, core, family, settings)
+        core = columns_of(family.subset(backbone), direct, depth + 1)
+    placed, width = placed_by_hmm(family, backbone, core, settings)
     _, runs = with_insertions(placed, width, family, replace(settings, is_minor=True), depth + settings.is_minor)
     return Columns(np.unique(runs.columns(), return_inverse=True)[1].astype(np.int32), runs.confidences())
 

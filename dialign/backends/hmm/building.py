@@ -38,7 +38,7 @@ def sequence_weights(residues: Residues, column: np.ndarray) -> np.ndarray:
     """By how rare a sequence's letters are in their columns (Henikoff & Henikoff 1994). The sum is 1."""
     held = np.flatnonzero((column >= 0) & (residues.codes < LETTERS))
     keys = column[held].astype(np.int64) * LETTERS + residues.codes[held]
-    counts = np.bincount(keys, minlength=(column.max() + 1) * LETTERS)
+    counts = np.bincount(keys, minlength=(max(column.max(), 0) + 1) * LETTERS)
     kinds = np.count_nonzero(counts.reshape(-1, LETTERS), axis=1)
     filled = counts.reshape(-1, LETTERS).sum(axis=1)[column[held]]
     owner, count = owners(residues.offsets)[held], len(residues.offsets) - 1
@@ -103,6 +103,14 @@ def _steps(residues: Residues, column: np.ndarray, width: int, weight: np.ndarra
     steps[topology.ENTER] = counted(at - 1, is_first) / total + ANYWHERE / width
     steps[topology.EXIT] = counted(at, is_last) / total + ANYWHERE / width
     return steps
+
+
+def bits_by_column(hmm: Hmm, residues: Residues, column: np.ndarray) -> np.ndarray:
+    """The summed scores of the residues in each column."""
+    held = np.flatnonzero((column >= 0) & (residues.codes < LETTERS))
+    bits = hmm.scores[residues.codes[held], column[held]] - OFFSET_BITS
+    bits += np.einsum("pf,fp->p", residues.context[held], hmm.scores[LETTERS:, column[held]])
+    return np.bincount(column[held], bits, hmm.width)
 
 
 def hmm_of(residues: Residues, column: np.ndarray, width: int, spectrum: Spectrum) -> Hmm:
