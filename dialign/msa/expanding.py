@@ -7,6 +7,7 @@ import numpy as np
 from dialign.core.runs import Runs
 from dialign.engine.columns import in_blocks, is_joined, lay_out_columns
 from dialign.msa.gathering import Gathering
+from dialign.msa.plan import MOST_TOGETHER
 from dialign.msa.steps import Columns
 
 # A clade that is less sure than this of the others in a column gets a column of its own.
@@ -45,6 +46,9 @@ def expanded(gathering: Gathering, led: np.ndarray, columns: Columns, least: flo
     runs, starts, _ = gathering
     width = gathering.width
     sizes = runs.column_sums(runs.confidence > 0, width)
+    if gathering.clades > MOST_TOGETHER:
+        # Thousands of small clades would each want columns for their own insertions.
+        sizes = np.where(sizes * MOST_TOGETHER < len(gathering.clade_of), np.minimum(sizes, 1), sizes)
     rank, linked = np.zeros(width, np.int64), np.zeros(width)
     rank[led], linked[led] = columns.rank, columns.confidence
     joined = np.zeros(width, bool)

@@ -77,7 +77,8 @@ def base_memory(family: Family, settings: Settings) -> float:
     residues = float(family.lengths.sum())
     # Each residue is held as text, as a code and in a row of output, and rows of proteins are often wide with gaps.
     held = residues * (40 if family.type == "protein" else 7)
-    profiles = min(residues * (600 if family.type == "protein" else 180), PIECE_BYTES) + 400.0 * family.lengths.max()
+    profiles = min(residues * (600 if family.type == "protein" else 70), PIECE_BYTES) + 150.0 * family.lengths.max()
+    profiles += 60.0 * min(len(family), 1200) ** 2  # the distances for their trees
     return held + profiles * settings.joins_relatives
 
 

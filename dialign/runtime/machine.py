@@ -10,9 +10,9 @@ from pathlib import Path
 
 from dialign.errors import LimitError, OptionError, require
 
-INTERPRETER_BYTES = 110 << 20
+INTERPRETER_BYTES = 70 << 20
 # Libraries, stacks and arenas count in full against a limit on the address space.
-_MAPPED_BUT_UNUSED = 450 << 20
+_MAPPED_BUT_UNUSED = 490 << 20
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 

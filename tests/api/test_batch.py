@@ -89,10 +89,10 @@ def test_threads_change_nothing_and_more_memory_redoes_a_cramped_family(tmp_path
     for name in "ab":
         (tmp_path / "in" / f"{name}.fa").write_text(fasta([mutated(random, common, 0.6, 0.04) for _ in range(45)]))
     for threads in (1, 64):
-        outcomes = dialign.batch(tmp_path / "in", tmp_path / str(threads), threads=threads, max_memory="150M")
+        outcomes = dialign.batch(tmp_path / "in", tmp_path / str(threads), threads=threads, max_memory="110M")
         assert all(one.status == "aligned" and "memory is short" in one.message for one in outcomes)
     assert (tmp_path / "1/a.afa").read_text() == (tmp_path / "64/a.afa").read_text()
-    for memory, status in (("150M", "unchanged"), ("2G", "aligned"), ("3G", "unchanged")):
+    for memory, status in (("110M", "unchanged"), ("2G", "aligned"), ("3G", "unchanged")):
         assert dialign.batch(tmp_path / "in/a.fa", tmp_path / "1", max_memory=memory)[0].status == status
 
 

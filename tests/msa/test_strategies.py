@@ -75,10 +75,10 @@ def test_ends_of_long_sequences_with_unrelated_middles(random, monkeypatch, capl
 def test_memory_limit_picks_a_smaller_strategy_or_refuses(seed_alignment, caplog):
     caplog.set_level("INFO", "dialign")
     with pytest.warns(dialign.DialignWarning, match="memory is short"):
-        one, many = (dialign.align(seed_alignment.records, max_memory="145M", threads=threads) for threads in (1, 8))
+        one, many = (dialign.align(seed_alignment.records, max_memory="105M", threads=threads) for threads in (1, 8))
     assert "joining groups" in caplog.text and str(one) == str(many)
-    with pytest.raises(dialign.LimitError, match=r"needs about \d+ MB .* 100 MB is allowed; raise --max-memory"):
-        dialign.align(seed_alignment.records, max_memory="100M")
+    with pytest.raises(dialign.LimitError, match=r"needs about \d+ MB .* 60 MB is allowed; raise --max-memory"):
+        dialign.align(seed_alignment.records, max_memory="60M")
     assert [memory_limit(size) for size in ("4G", "1.5 gb", "500MiB", 7)] == [4 << 30, 3 << 29, 500 << 20, 7]
 
 
