@@ -21,7 +21,7 @@ from Bio import Phylo
 import dialign
 from dialign.core.alignment import layout_of
 
-SETTINGS = [(0.3, 0.0), (0.6, 0.0), (0.8, 0.0), (0.95, 0.0), (0.3, 0.5)]
+SETTINGS = [(0.8, 0.0), (0.95, 0.0), (0.0, 0.5)]
 CLIPKIT_MODES = ("smart-gap", "kpic-smart-gap")
 
 
@@ -72,10 +72,11 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--clipkit", metavar="COMMAND")
     parser.add_argument("--aligner", metavar="COMMAND")
-    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--half", type=int, choices=[0, 1], help="take only the even or the odd cases")
     options = parser.parse_args()
     results = defaultdict(list)
-    for path in (path for folder in options.folders for path in sorted(folder.glob("*.ref"))[:: options.every]):
+    chosen = slice(None) if options.half is None else slice(options.half, None, 2)
+    for path in (path for folder in options.folders for path in sorted(folder.glob("*.ref"))[chosen]):
         truth, true_splits = dialign.read_alignment(path), splits(path.with_suffix(".nwk").read_text())
         alignment = aligned(truth, options.aligner)
         kept = {"untrimmed": np.arange(alignment.width)}
