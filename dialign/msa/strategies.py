@@ -20,6 +20,7 @@ from dialign.msa.steps import Columns
 from dialign.runtime.events import Observer, log, observed_by, stage
 
 _MOST_DEPTH = 2
+_INSIDE, _HEAD, _TAIL = range(3)
 
 
 def _positions(family: Family, sequences: np.ndarray) -> np.ndarray:
@@ -105,9 +106,12 @@ def _by_groups(family: Family, settings: Settings, together: int, depth: int) ->
 
 
 def _align_insertions(
-    new: Family, inserted: np.ndarray, settings: Settings, depth: int
+    new: Family, inserted: np.ndarray, end: int, settings: Settings, depth: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rank and confidence for the positions `inserted`, which are at most one stretch of each sequence."""
+    """Rank and confidence for the positions `inserted`, which are at most one stretch of each sequence.
+
+    `end` says whether they come before or after all of the base.
+    """
     owner = np.searchsorted(new.offsets, inserted, "right") - 1
     sequences, starts, lengths = np.unique(owner, return_index=True, return_counts=True)
     rank, confidence, long = np.arange(len(inserted)), np.zeros(len(inserted)), lengths >= SHORTEST_INSERTION
@@ -117,6 +121,13 @@ def _align_insertions(
         columns, in_long = columns_of(Family(records, new.type), settings, depth + 1), np.repeat(long, lengths)
         rank[in_long], rank[~in_long] = columns.rank, columns.rank.max() + 1 + np.arange((~in_long).sum())
         confidence[in_long] = columns.confidence
+        if end != _INSIDE:
+            # A short overhang lies on the longest, or it would open a gap in all those.
+            longest, short = lengths.argmax(), np.flatnonzero(~in_long)
+            from_end = (lengths[longest] - lengths) * (end == _HEAD)
+            onto = short + np.repeat(starts[longest] + from_end - starts, lengths)[short]
+            is_same = new.codes[inserted[short]] == new.codes[inserted[onto]]
+            rank[short], confidence[short] = rank[onto], confidence[onto] * is_same
     return rank, confidence
 
 
@@ -133,7 +144,8 @@ def with_insertions(
     confidence, inner = placed.confidence.copy(), replace(settings, anchors=(), keep_diagonals=False, strategy="auto")
     with stage("insertions", 0.9), observed_by(Observer()):
         for runs in np.split(loose, np.flatnonzero(np.diff(slot[loose])) + 1) if len(loose) else ():
-            within[runs], confidence[runs] = _align_insertions(new, placed.edges[runs], inner, depth)
+            end = {0: _HEAD, width: _TAIL}.get(slot[runs[0]], _INSIDE)
+            within[runs], confidence[runs] = _align_insertions(new, placed.edges[runs], end, inner, depth)
             widths[slot[runs[0]]] = within[runs].max() + 1
     slot_rank = offsets_of(widths + 1)
     base_rank = slot_rank[1:-1] - 1

@@ -71,3 +71,9 @@ def test_a_circle_cut_elsewhere_is_warned_of(random, make, length, offset):
 def test_ragged_ends_and_overlapping_pieces_are_no_circles(random):
     whole = dna(random, 3000)
     assert dialign.align([whole[:2700], whole[40:2650], whole[300:], whole[20:2720]]).width == 3000
+
+
+def test_overhangs_of_any_length_lie_on_each_other_in_an_addition(random):
+    whole, cuts = dna(random, 500), (0, 7, 25, 44, 48)
+    rows = dialign.add([whole[50:450]], [whole[cut : 500 - cut] for cut in cuts]).alignment.rows("upper")
+    assert rows[1:] == [whole[cut : 500 - cut].center(500, "-") for cut in cuts]
