@@ -33,7 +33,7 @@ _LEAST_GUIDED, _LEAST_PAIRED = 0.1, 0.6
 _LEAST_EVIDENCE = 10.0
 # A primer with ambiguity codes has no seed, but is cheap to try everywhere.
 LONGEST_UNSEEDED = 60
-_FAR_LENGTH, _FAR_DOUBT = 1.15, 0.25
+_FAR_LENGTH = 1.15
 
 
 def _is_close(reach: Reach, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
@@ -62,8 +62,8 @@ def close_meeting(model: FamilyModel, first: Profile, second: Profile, below: fl
     return meeting if _is_close(REACHES[model.type], first, second, meeting, below) else None
 
 
-def is_far(model: FamilyModel, first: Profile, second: Profile) -> bool:
+def is_far(model: FamilyModel, first: Profile, second: Profile, most_doubt: float) -> bool:
     """Whether two sequences are so distant that a family of such pairs is beyond the ancestors' model."""
     meeting = meet_anew(model, first, second, seeded_guide(model, first, second), _LONGEST)
     sure = meeting.probability[meeting.partner >= 0].sum() / max(extent_of(first, second, meeting.partner).overlap, 1)
-    return meeting.length > _FAR_LENGTH or sure < 1 - _FAR_DOUBT
+    return meeting.length > _FAR_LENGTH or sure < 1 - most_doubt

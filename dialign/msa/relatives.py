@@ -18,6 +18,9 @@ from dialign.scoring.genetic_codes import codon_table
 # The fitted rate of indels counts as this many seen.
 _PRIOR_INDELS = 5
 FEW_CLADES, _FEW_SHARE = 8, 0.08
+# A small family costs the engine little, so it is taken for distant sooner.
+_SMALL_FAMILY, _FEW_IN_SMALL = 32, 3
+_FAR_DOUBT, _FAR_DOUBT_IN_SMALL = 0.25, 0.05
 _PAIRS_TRIED, _MOST_TRIED, _SAMPLE = 9, 1000, 80
 _CUTS = (0.1, 0.2, 0.4)
 
@@ -39,12 +42,17 @@ def _is_distant(grower: Grower, sequences: np.ndarray, tops: list[Node]) -> bool
 
     The first alone also holds for a close family among strays, and the second for a mix of a few close families.
     """
-    if len(tops) <= max(FEW_CLADES, _FEW_SHARE * len(sequences)):
+    is_small = len(sequences) <= _SMALL_FAMILY
+    if len(tops) <= (_FEW_IN_SMALL if is_small else max(FEW_CLADES, _FEW_SHARE * len(sequences))):
+        return False
+    # Many long genes are better left as clades, however distant.
+    if not is_small and grower.family.type != "protein":
         return False
     model, random, votes = grower.model, np.random.default_rng(0), 0
     for _ in range(_PAIRS_TRIED):
         pair = random.choice(sequences, 2, replace=False)
-        votes += is_far(model, *(model.leaf(grower.family.records[one].residues[:_MOST_TRIED]) for one in pair))
+        first, second = (model.leaf(grower.family.records[one].residues[:_MOST_TRIED]) for one in pair)
+        votes += is_far(model, first, second, _FAR_DOUBT_IN_SMALL if is_small else _FAR_DOUBT)
     return 2 * votes > _PAIRS_TRIED
 
 
@@ -63,7 +71,7 @@ def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Nod
         if _is_distant(grower, sample, grower.grow(sample, settings.seed, settings.threads)):
             return []
     tops = grower.grow(sequences, settings.seed, settings.threads)
-    return _affordable(tops) if grower.family.type == "protein" and _is_distant(grower, sequences, tops) else tops
+    return _affordable(tops) if _is_distant(grower, sequences, tops) else tops
 
 
 def clades_of(family: Family, sequences: np.ndarray, settings: Settings) -> list[Clade]:

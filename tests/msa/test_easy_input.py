@@ -77,3 +77,10 @@ def test_overhangs_of_any_length_lie_on_each_other_in_an_addition(random):
     whole, cuts = dna(random, 500), (0, 7, 25, 44, 48)
     rows = dialign.add([whole[50:450]], [whole[cut : 500 - cut] for cut in cuts]).alignment.rows("upper")
     assert rows[1:] == [whole[cut : 500 - cut].center(500, "-") for cut in cuts]
+
+
+def test_a_member_with_two_copies_of_the_domain_does_not_part_the_others(random):
+    domain = protein(random, 150)
+    one, other = (mutated(random, domain, 0.3) for _ in range(2))
+    alignment = dialign.align([one + other, *(mutated(random, copy, 0.55) for copy in [domain] * 4)])
+    assert len({columns_of(alignment, row)[75] for row in range(1, 5)}) == 1
