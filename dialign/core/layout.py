@@ -11,7 +11,7 @@ import numpy as np
 
 from dialign.core.diagonals import Trace
 from dialign.core.runs import Runs
-from dialign.core.sequences import Family, as_bytes, owners
+from dialign.core.sequences import Family, as_bytes, offsets_of, owners
 from dialign.core.tree import Tree, average_linkage
 from dialign.runtime.threads import split_by_cost
 
@@ -123,7 +123,7 @@ class Layout:
     def unpadded(self) -> Layout:
         """Without the columns that only fill up a codon."""
         is_filled = self.runs.column_sums(None, self.width) > 0
-        new_column = np.cumsum(is_filled) - is_filled
+        new_column = offsets_of(is_filled)[:-1]
         runs = self.runs._replace(column=new_column[self.runs.column].astype(np.int32))
         return replace(self, runs=runs, least_width=0, padding=tuple(new_column[~is_filled].tolist()))
 

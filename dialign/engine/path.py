@@ -65,8 +65,8 @@ def _offer(work: _Work, cell: int, column: int) -> None:
 def _chain(cells: Diagonals, top: int, stop: int, caution: float, jump: float, work: _Work, path: Path) -> None:
     """Through the rows from `top` to `stop`."""
     above = start = work.ends[top - 1] if top else 0
-    for column in range(len(work.best)):
-        work.best[column], work.column_paired[column] = -1, 0
+    for index in range(len(work.best)):
+        work.best[index], work.column_paired[index] = -1, 0
     for cell in work.order[start : work.ends[stop - 1]]:
         work.column_paired[cells.second[cell]] += cells.weight[cell]
     for row in range(top, stop):

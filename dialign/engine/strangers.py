@@ -20,7 +20,7 @@ _FRAGMENT_RATIO = 0.7
 # A fragment's place in a longer sequence is taken from its cells above this, without the outermost tenths.
 _SURE_CELL = 0.5
 _LEAST_OVERLAP = 0.35
-_PLAINLY_ALIKE = 0.55
+_SHARP = 0.25
 
 
 def groups_of(trust: np.ndarray, sizes: np.ndarray, sequences: tuple[int, int]) -> list[np.ndarray]:
@@ -80,9 +80,13 @@ def fragments_apart(cells: Diagonals, offsets: np.ndarray, compared: np.ndarray)
             lengths, lengths
         )
         votes += np.outer(pieces[host], pieces[host]) * (1 * (overlap < _LEAST_OVERLAP) - (overlap >= _LEAST_OVERLAP))
-    if not (votes > 0).any():
-        return votes > 0
-    # The longer one may hold two copies of what they are, and then the two are plainly alike.
+    return votes > 0
+
+
+def sharp_pairs(cells: Diagonals, offsets: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the marked pairs whose cells are not diffuse."""
+    lengths, owner = np.diff(offsets), owners(offsets)
     pair = owner[cells.first].astype(np.int64) * len(lengths) + owner[cells.second]
-    sure = np.bincount(pair, np.square(cells.weight), votes.size).reshape(votes.shape)
-    return (votes > 0) & (sure + sure.T < _PLAINLY_ALIKE * np.minimum.outer(lengths, lengths))
+    sure = np.bincount(pair, np.square(cells.weight), among.size).reshape(among.shape)
+    first, second = np.nonzero(among & (sure > _SHARP * np.minimum.outer(lengths, lengths)))
+    return np.ascontiguousarray(first), np.ascontiguousarray(second)

@@ -17,7 +17,7 @@ from dialign.engine.confidence import confidence_of, corroborated, spanning_tree
 from dialign.engine.distances import distances_of
 from dialign.engine.links import Links, links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
-from dialign.engine.strangers import fragments_apart, groups_of, is_long_enough, is_tight, pairs_between
+from dialign.engine.strangers import fragments_apart, groups_of, is_long_enough, is_tight, pairs_between, sharp_pairs
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns, Run
 from dialign.runtime.events import stage
@@ -26,6 +26,7 @@ from dialign.runtime.threads import map_in_threads
 # Weaker cells are left to refinement, which weighs them together instead of one at a time.
 LEAST_GREEDY_SUPPORT = 0.25
 _LEAST_TRUST = 1e-3
+_PLAINLY_RELATED = 0.999
 _DISTANCE_FLOOR = 0.1
 _CLOSENESS_POWER = 2
 
@@ -73,9 +74,18 @@ def _without(run: Run, cells: Diagonals, strangers: np.ndarray) -> Diagonals:
     return cells.take(~strangers[run.bounds.owner[cells.first], run.bounds.owner[cells.second]])
 
 
+def _fragments_apart(run: Run, cells: Diagonals) -> np.ndarray:
+    """Two that lie apart in a longer sequence may still be related, if that has two copies of them."""
+    apart = fragments_apart(cells, run.family.offsets, run.compared)
+    if apart.any() and (batches := run.batches(*(pairs := sharp_pairs(cells, run.family.offsets, apart)))):
+        related = np.concatenate(map_in_threads(run.finder.relatedness, batches, run.threads))
+        apart[pairs] = apart[pairs[::-1]] = related < _PLAINLY_RELATED
+    return apart
+
+
 def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarray]:
     """The cells that count, and for each pair of sequences the probability that they are related."""
-    cells = _without(run, cells, fragments_apart(cells, run.family.offsets, run.compared))
+    cells = _without(run, cells, _fragments_apart(run, cells))
     distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
     reached, source = spanning_tree(distances)
     with stage("relatedness", 0.05):

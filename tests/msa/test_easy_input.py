@@ -1,5 +1,6 @@
 """Each kind of easy input is right at least 19 times in 20, for both alphabets and under every strategy."""
 
+import numpy as np
 import pytest
 from easy_cases import IN_ADDITIONS, IN_FAMILIES, Case
 from helpers import BACKENDS, columns_of, dna, mutated, protein
@@ -79,8 +80,11 @@ def test_overhangs_of_any_length_lie_on_each_other_in_an_addition(random):
     assert rows[1:] == [whole[cut : 500 - cut].center(500, "-") for cut in cuts]
 
 
-def test_a_member_with_two_copies_of_the_domain_does_not_part_the_others(random):
-    domain = protein(random, 150)
-    one, other = (mutated(random, domain, 0.3) for _ in range(2))
-    alignment = dialign.align([one + other, *(mutated(random, copy, 0.55) for copy in [domain] * 4)])
-    assert len({columns_of(alignment, row)[75] for row in range(1, 5)}) == 1
+def test_a_member_with_two_copies_of_the_domain_seldom_parts_the_others():
+    def is_together(random):
+        domain = protein(random, 150)
+        twice = mutated(random, domain, 0.4) + mutated(random, domain, 0.4)
+        alignment = dialign.align([twice, *(mutated(random, domain, 0.45) for _ in range(4))])
+        return len({columns_of(alignment, row)[75] for row in range(1, 5)}) == 1
+
+    assert sum(is_together(np.random.default_rng(seed)) for seed in range(20)) >= 19
