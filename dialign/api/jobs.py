@@ -11,7 +11,7 @@ from dialign.api.preparing import trim
 from dialign.core.alignment import layout_of
 from dialign.core.sequences import Record, without_gaps
 from dialign.errors import DialignError, InputError
-from dialign.io.formats import without_empty_rows
+from dialign.io.empty_rows import without_empty_rows
 from dialign.io.parsing import parse_rows
 from dialign.io.reading import naming
 from dialign.io.tables import columns_table

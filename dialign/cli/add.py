@@ -8,7 +8,8 @@ from dialign.api.aligning import add
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.errors import require
-from dialign.io.formats import check_format, format_of, without_empty_rows
+from dialign.io.empty_rows import without_empty_rows
+from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
 from dialign.runtime.events import warn

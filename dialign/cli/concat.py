@@ -9,7 +9,8 @@ from dialign.api.preparing import concat
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.io.folders import files_by_stem
-from dialign.io.formats import check_format, format_of, with_names_for
+from dialign.io.formats import check_format, format_of
+from dialign.io.names import with_names_for
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
 from dialign.runtime.events import log

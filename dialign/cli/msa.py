@@ -14,7 +14,9 @@ from dialign.cli.subcommands import subcommand
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
-from dialign.io.formats import check_format, format_of, with_names_for, without_empty_rows
+from dialign.io.empty_rows import without_empty_rows
+from dialign.io.formats import check_format, format_of
+from dialign.io.names import with_names_for
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import columns_table, confidence_table, diagonals_table, distances_table, table
 from dialign.msa.plan import require_distances
@@ -91,7 +93,6 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     translated = settings["translate"] or settings["mixed"] or settings["cds"]
     trims, drops_empty = settings.pop("trim"), settings.pop("drop_empty")
     require(trims or not paths["trim_columns"], "--trim-columns needs --trim")
-    require(not (trims and paths["diagonals"]), "--diagonals refers to whole sequences, so it cannot go with --trim")
     check_format(format, unaligned)
     require(
         translated or not (paths["peptides"] or paths["codons"]), "--peptides and --codons need --cds or --translate"
@@ -115,6 +116,8 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     )
     formats = [format, *(format_of(paths[name]) for name in ("peptides", "codons") if paths[name])]
     alignment = with_names_for(alignment, formats) if any(paths.values()) else alignment
+    if paths["diagonals"]:
+        write_output(paths["diagonals"], diagonals_table(alignment))
     if trims:
         from dialign.api.preparing import trim
 
@@ -128,7 +131,6 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     write_output(output, shown.format(format, unaligned=unaligned))
     writers = {
         "confidence": confidence_table,
-        "diagonals": diagonals_table,
         "tree": Alignment.newick,
         "distances": distances_table,
     }

@@ -8,7 +8,8 @@ from dialign.analysis.trimming import COLUMN_CONFIDENCE, OCCUPANCY, Stray
 from dialign.api.preparing import trim
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
-from dialign.io.formats import check_format, format_of, without_empty_rows
+from dialign.io.empty_rows import without_empty_rows
+from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import columns_table, table
 

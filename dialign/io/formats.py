@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import string
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from dialign.core.alignment import UNALIGNED_STYLES, Alignment, layout_of
 from dialign.core.layout import Layout
-from dialign.core.sequences import AMINO_ACIDS, Family, Record, as_bytes, owners, places_in_runs
+from dialign.core.sequences import AMINO_ACIDS, as_bytes, owners, places_in_runs
 from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
-from dialign.io.names import STRICT_FORMATS, unique_names
-from dialign.runtime.events import some_of, warn
+from dialign.io.empty_rows import warn_of_empty_rows
+from dialign.io.names import unique_names
+from dialign.runtime.events import warn
 from dialign.version import VERSION
 
 LINE = 60
@@ -259,43 +259,11 @@ def as_text(lines: Iterable[str]) -> str:
     return "\n".join([*lines, ""])
 
 
-def empty_rows(alignment: Alignment, unaligned: str) -> np.ndarray:
-    """For each row, whether it shows nothing but gaps, N or X."""
-    layout, unknown = layout_of(alignment), "Xx?" if alignment.type == "protein" else "NnXx?"
-    if unaligned not in ("mask", "drop"):
-        return np.array([not record.residues.lstrip(unknown) for record in alignment.records])
-    is_shown = layout.aligned & (layout.family.codes < layout.family.unknown)
-    return ~np.logical_or.reduceat(is_shown, layout.family.offsets[:-1])
-
-
-def without_empty_rows(alignment: Alignment, unaligned: str) -> Alignment:
-    is_empty = empty_rows(alignment, unaligned)
-    if is_empty.all():
-        raise InputError("every row would be empty; use another style for the unaligned residues")
-    if is_empty.any():
-        warn(f"left out, with no data: {some_of(np.array(alignment.names, object)[is_empty])}")
-    return alignment.take(~is_empty) if is_empty.any() else alignment
-
-
-def with_names_for(alignment: Alignment, formats: Iterable[str]) -> Alignment:
-    """Renamed once to suit all these formats, so that every file of a run has the same names."""
-    layout = layout_of(alignment)
-    records = layout.family.records
-    for format in sorted(set(formats) & set(STRICT_FORMATS), key=STRICT_FORMATS.index):
-        headers = (
-            f"{name} {record.description}".strip() for name, record in zip(unique_names(records, format), records)
-        )
-        records = tuple(Record(header, record.residues) for header, record in zip(headers, records, strict=True))
-    return Alignment(replace(layout, family=Family(records, alignment.type)))
-
-
 def format_alignment(alignment: Alignment, format: str, unaligned: str) -> str:
     check_format(format, unaligned)
     if unaligned == "drop" and not layout_of(alignment).aligned.any():
         raise InputError("nothing is aligned, so dropping the unaligned residues leaves nothing; use another style")
-    if (is_empty := empty_rows(alignment, unaligned)).any():
-        names = some_of(np.array(alignment.names, object)[is_empty])
-        warn(f"rows with no data stop IQ-TREE and RAxML: {names}; --drop-empty leaves them out")
+    warn_of_empty_rows(alignment, unaligned)
     if unaligned == "spread":
         alignment, unaligned = Alignment(layout_of(alignment).spread()), "lower"
     return as_text(WRITERS[format](alignment, unaligned))

@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from dialign.core.sequences import Record
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.sequences import Family, Record
 from dialign.runtime.events import warn
 
 # For each use: the characters to replace, and the longest name.
@@ -22,7 +24,7 @@ _RULES = {
     "table": (r"\s", None),
 }
 # The formats that change names, in an order in which none undoes what another needs.
-STRICT_FORMATS = ("clustal", "stockholm", "msf", "phylip", "nexus", "phylip-strict")
+_STRICT_FORMATS = ("clustal", "stockholm", "msf", "phylip", "nexus", "phylip-strict")
 _CHANGES_SHOWN = 5
 
 
@@ -56,3 +58,15 @@ def unique_names(records: Sequence[Record], use: str) -> list[str]:
         more = f"; and {len(changes) - shown} more" if len(changes) > shown else ""
         warn(f"names changed to suit the {use} output: {'; '.join(changes[:shown])}{more}")
     return names
+
+
+def with_names_for(alignment: Alignment, formats: Iterable[str]) -> Alignment:
+    """Renamed once to suit all these formats, so that every file of a run has the same names."""
+    layout = layout_of(alignment)
+    records = layout.family.records
+    for format in sorted(set(formats) & set(_STRICT_FORMATS), key=_STRICT_FORMATS.index):
+        headers = (
+            f"{name} {record.description}".strip() for name, record in zip(unique_names(records, format), records)
+        )
+        records = tuple(Record(header, record.residues) for header, record in zip(headers, records, strict=True))
+    return Alignment(replace(layout, family=Family(records, alignment.type)))

@@ -154,7 +154,7 @@ def test_an_empty_row_is_named_and_can_be_left_out(tmp_path, globins):
         fasta({one.name: one.residues for one in globins.records[:3]} | {"odd": "PPNPCQCPNPQCPP"})
     )
     assert "odd; --drop-empty" in run("msa", tmp_path / "in.fa", "--unaligned", "mask").stderr
-    result = run("msa", "in.fa", "--unaligned", "mask", "--drop-empty", "--tree", "t", cwd=tmp_path)
+    result = run("msa", "in.fa", "--unaligned", "mask", "--drop-empty", "--tree", "t", "--diagonals", "d", cwd=tmp_path)
     assert result.stdout.count(">") == 3 and "odd" not in (tmp_path / "t").read_text()
 
 
