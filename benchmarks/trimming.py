@@ -21,7 +21,7 @@ from Bio import Phylo
 import dialign
 from dialign.core.alignment import layout_of
 
-SETTINGS = [(0.8, 0.0), (0.95, 0.0), (0.0, 0.5)]
+SETTINGS = [(0.6, 0.0), (0.8, 0.0), (0.95, 0.0), (0.0, 0.5)]
 CLIPKIT_MODES = ("smart-gap", "kpic-smart-gap")
 
 

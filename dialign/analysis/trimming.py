@@ -13,8 +13,8 @@ from dialign.core.sequences import owners
 from dialign.errors import InputError
 from dialign.msa.settings import MIN_CONFIDENCE
 
-# On simulated families, trimming more than this makes trees worse; see the benchmarks.
-COLUMN_CONFIDENCE, OCCUPANCY = 0.8, 0.0
+# On simulated families, no trimming reliably improves a tree, and much makes it worse; see the benchmarks.
+COLUMN_CONFIDENCE, OCCUPANCY = 0.6, 0.0
 # A stray has less than this share of the median sequence's aligned residues.
 _STRAY_SHARE = 0.5
 
