@@ -26,6 +26,7 @@ from dialign.runtime.threads import map_in_threads
 # Weaker cells are left to refinement, which weighs them together instead of one at a time.
 LEAST_GREEDY_SUPPORT = 0.25
 _LEAST_TRUST = 1e-3
+_PROVED = 0.5
 _PLAINLY_RELATED = 0.999
 _DISTANCE_FLOOR = 0.1
 _CLOSENESS_POWER = 2
@@ -97,7 +98,9 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
             if groups and run.finder.are_strangers(run.windows(*pairs_between(*groups))):
                 # Loose groups are often related beyond what can be shown, so they keep their likeliest places.
                 are_plain = all(is_tight(one, distances, sizes) and is_long_enough(one, run.family) for one in groups)
-                related[branch] = 0 if are_plain else _LEAST_TRUST
+                # Among islands, the whole sequences say nothing against a pair that has proved itself.
+                is_proved = run.finder.island_share > 0.5 and related[branch] > _PROVED
+                related[branch] = 0 if are_plain else related[branch] if is_proved else _LEAST_TRUST
     trust = weakest_links(reached, source, related)
     return _without(run, cells, trust == 0), trust
 
