@@ -21,6 +21,7 @@ _ABSENT = 0.05
 _CLUSTER = 8
 _SURE_AT_SPLICE, _FELT_AT_EDGE = 0.98, 0.02
 WAVERS, TOUCHES = 1, 2
+_WIDER, _LONG = 4, 3000
 
 
 class Margins(NamedTuple):
@@ -28,6 +29,7 @@ class Margins(NamedTuple):
 
     flank: int = 16  # kept on either side of a doubt
     reach: int = 8  # of the band, either way
+    local: np.ndarray = np.empty(0, np.int32)  # [column of the first], if not empty: both are multiplied by this there
 
 
 class Band(NamedTuple):
@@ -43,6 +45,11 @@ class _Cells(NamedTuple):
     row: np.ndarray
     column: np.ndarray
     to_doubt: np.ndarray  # how many cells away the nearest doubt is
+
+
+@helper
+def _times(margins: Margins, row: int) -> int:
+    return margins.local[row] if len(margins.local) else 1
 
 
 @helper
@@ -102,7 +109,7 @@ def _keep(first: Profile, second: Profile, cells: _Cells, count: int, margins: M
     is_cut = False
     for cell in range(count):
         row, column = cells.row[cell], cells.column[cell]
-        if cells.to_doubt[cell] > margins.flank:
+        if cells.to_doubt[cell] > margins.flank * _times(margins, row):
             is_cut = True
         else:
             rows = _append(band.rows, rows, row if is_cut else next_row, row + 1)
@@ -132,9 +139,13 @@ def _fill_band(
     cell = 0
     for row in range(rows):
         cell += cell < count and cells.row[cell] < row
-        behind, ahead = cell - 1 - margins.reach, cell + margins.reach
+        reach = margins.reach * _times(margins, band.rows[row])
+        behind, ahead = cell - 1 - reach, cell + reach
         band.window.lower[row] = cells.column[behind] if behind >= 0 else 0
         band.window.upper[row] = cells.column[ahead] + 1 if ahead < count else columns
+        band.window.upper[row] = max(band.window.upper[row], band.window.upper[max(row - 1, 0)])
+    for row in range(rows - 2, -1, -1):
+        band.window.lower[row] = min(band.window.lower[row], band.window.lower[row + 1])
     return rows, columns
 
 
@@ -147,14 +158,33 @@ def band_of(first: Profile, second: Profile, partner: np.ndarray, margins: Margi
 
 
 @kernel
-def strain(band: Band, cells: Diagonals) -> int:
-    """WAVERS if a splice is in doubt, plus TOUCHES if probability lies on the edge of the band."""
-    unsure = touches = 0
-    for column in band.splice:
-        unsure += column >= 0
+def _feel(band: Band, cells: Diagonals, felt: np.ndarray) -> None:
     for cell in range(len(cells.first)):
         row, column, weight = cells.first[cell], cells.second[cell], cells.weight[cell]
-        unsure -= band.splice[row] == column and weight > _SURE_AT_SPLICE
-        if weight > _FELT_AT_EDGE:
-            touches += 0 < column == band.window.lower[row] or column + 1 == band.window.upper[row] < len(band.columns)
-    return WAVERS * (unsure > 0) + TOUCHES * (touches > 0)
+        if band.splice[row] == column and weight > _SURE_AT_SPLICE:
+            felt[row] &= TOUCHES
+        is_at_edge = 0 < column == band.window.lower[row] or column + 1 == band.window.upper[row] < len(band.columns)
+        if is_at_edge and weight > _FELT_AT_EDGE:
+            felt[row] |= TOUCHES
+
+
+def widened(margins: Margins, band: Band, cells: Diagonals, width: int) -> Margins | None:
+    """None if no splice is in doubt and no probability lies on the edge of the band.
+
+    A long profile is sure to be strained somewhere, so its margins grow only there.
+    """
+    felt = (band.splice >= 0).view(np.uint8)
+    _feel(band, cells, felt)
+    if len(margins.local):
+        felt &= TOUCHES  # a splice that still wavers lies in doubt that is wide but shallow
+    if not (kinds := int(np.bitwise_or.reduce(felt))):
+        return None
+    if width < _LONG:
+        flank, reach, _ = margins
+        return Margins(flank * (_WIDER if kinds & WAVERS else 1), reach * (_WIDER if kinds & TOUCHES else 1))
+    local = margins.local if len(margins.local) else np.ones(width, np.int32)
+    rows = band.rows[felt > 0]
+    near = 2 * _WIDER * margins.flank * local[rows]
+    steps = np.bincount(np.maximum(rows - near, 0), minlength=width + 1)
+    steps -= np.bincount(np.minimum(rows + near, width), minlength=width + 1)
+    return margins._replace(local=np.where(np.cumsum(steps[:width]) > 0, local * _WIDER, local))

@@ -10,13 +10,13 @@ import numpy as np
 from dialign.backends.ancestral.cells import LEAST_LENGTH, Side, ancestor_cells
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import UNKNOWN, Profile, likeliest_length
-from dialign.candidates.bands import TOUCHES, WAVERS, Band, Margins, band_of, strain
+from dialign.candidates.bands import Band, Margins, band_of, widened
 from dialign.candidates.guides import guide_of
 from dialign.candidates.windows import narrow
 from dialign.engine.path import Path, surest_paths
 from dialign.runtime.jit import helper, kernel
 
-_WIDENINGS, _WIDER = 4, 4
+_WIDENINGS = 4
 # A length that was guessed wrong by this factor is worth a second pass.
 _MISJUDGED = 1.8
 # A guide covers the better kept parts, so the less it covers the more it understates the length.
@@ -99,14 +99,30 @@ def guessed_length(model: FamilyModel, first: Profile, second: Profile, guide: n
     return likeliest_length(model.spectrum, first, second, guide) + _UNGUIDED_LENGTH * (1 - paired / overlap) ** 2
 
 
+@helper
+def _uncross(kept: np.ndarray, partner: np.ndarray, step: int) -> None:
+    """Going by `step`, unpair each kept row whose partner is not beyond that of the last row that was cut out."""
+    limit, first = -1, 0 if step > 0 else len(kept) - 1
+    for index in range(first + step, first + step * len(kept), step):
+        row = kept[index]
+        for cut in range(row - step, kept[index - step], -step):
+            if partner[cut] >= 0:
+                limit = partner[cut]
+                break
+        if limit >= 0 and step * (partner[row] - limit) <= 0:
+            partner[row] = -1
+
+
 @kernel
 def _follow(band: Band, path: Path, whole: Path) -> None:
-    """Put the path through the band into `whole`, which holds the guide."""
+    """Put the path through the band into `whole`, which holds the guide. Pairs that cross a splice are left out."""
     for index, row in enumerate(band.rows):
         column = path.partner[index]
         whole.partner[row] = band.columns[column] if column >= 0 else -1
         whole.probability[row] = path.probability[index]
         whole.paired[row] = path.paired[index]
+    _uncross(band.rows, whole.partner, 1)
+    _uncross(band.rows, whole.partner, -1)
 
 
 @helper
@@ -210,10 +226,9 @@ def meet(
             narrow(band.window)
         sides = (Side(first, band.rows, open_ends), Side(second, band.columns, open_ends))
         cells, evidence = ancestor_cells(model, sides, band.window, length)
-        if not (felt := strain(band, cells)):
+        if (wider := widened(margins, band, cells, first.width)) is None:
             break
-        flank, reach = margins
-        margins = Margins(flank * (_WIDER if felt & WAVERS else 1), reach * (_WIDER if felt & TOUCHES else 1))
+        margins = wider
     path = surest_paths(cells, np.array([0, len(band.rows)]), len(band.columns), model.gaps.caution, model.gaps.jump)
     whole = Path(guide.copy(), np.ones(first.width, np.float32), np.ones(first.width, np.float32))
     _follow(band, path, whole)

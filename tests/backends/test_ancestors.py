@@ -85,8 +85,8 @@ def test_cells_of_two_ancestors(random, type, length):
     assert assert_kernel_agrees(whole_problem(model, first, second)).max() > 0.9
 
 
-def hard_pairs(random):
-    left, right, unit = dna(random, 400), dna(random, 400), dna(random, 23)
+def hard_pairs(random, length=400):
+    left, right, unit = dna(random, length), dna(random, 400), dna(random, 23)
     return {
         "plain": (left + right, mutated(random, left + right, 0.04, 0.006)),
         "long insertion": (left + dna(random, 700) + right, mutated(random, left + right, 0.02)),
@@ -96,10 +96,10 @@ def hard_pairs(random):
     }
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("seed", "length"), [(0, 400), (1, 400), (2, 400), (3, 2700), (4, 2700)])
 @pytest.mark.parametrize("kind", hard_pairs(np.random.default_rng(0)))
-def test_a_band_finds_what_the_full_matrix_does(kind, seed):
-    sequences = hard_pairs(np.random.default_rng(seed))[kind]
+def test_a_band_finds_what_the_full_matrix_does(kind, seed, length):
+    sequences = hard_pairs(np.random.default_rng(seed), length)[kind]
     model = model_of(sequences, "dna")
     first, second = map(model.leaf, sequences)
     guide = seeded_guide(model, first, second)
@@ -108,3 +108,16 @@ def test_a_band_finds_what_the_full_matrix_does(kind, seed):
     is_sure = (full.probability > 0.9) & (full.partner >= 0)
     assert is_sure.sum() > 750 and np.array_equal(banded.partner[is_sure], full.partner[is_sure])
     assert abs(np.count_nonzero(banded.partner >= 0) - np.count_nonzero(full.partner >= 0)) <= 2
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_path_keeps_its_order_where_a_splice_does_not_hold(monkeypatch, seed):
+    monkeypatch.setattr("dialign.msa.meeting._WIDENINGS", 1)
+    random = np.random.default_rng(seed)
+    left, right = dna(random, 300), dna(random, 300)
+    sequences = left + "N" * 200 + right, left + dna(random, 200) + right
+    model = model_of(sequences, "dna")
+    # This guide goes through the run of N five places off, so the path leaves it there.
+    guide = np.concatenate([np.arange(300), np.arange(305, 500), np.full(5, -1), np.arange(500, 800)]).astype(np.int32)
+    partner = meet(model, *map(model.leaf, sequences), guide, 0.02).partner
+    assert (np.diff(partner[partner >= 0]) > 0).all() and np.count_nonzero(partner >= 0) > 780
