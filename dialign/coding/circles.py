@@ -58,7 +58,12 @@ def rotations(family: Family) -> list[Rotation]:
         offset = start % length
         # What passes the first sequence's end must be found again at its start, and the other way round.
         head, tail = min(size, length - offset), min(size, offset)
-        last = index.place_of(codes[-tail:])
-        if last is not None and abs(last + tail - offset) <= slack and index.place_of(codes[:head]) is not None:
+        last, first = index.place_of(codes[-tail:]), index.place_of(codes[:head])
+        if (
+            last is not None
+            and abs(last + tail - offset) <= slack
+            and first is not None
+            and abs(first - offset) <= slack
+        ):
             found.append(Rotation(sequence, offset))
     return found

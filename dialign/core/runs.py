@@ -61,10 +61,12 @@ class Runs(NamedTuple):
 
     def cut(self, positions: np.ndarray) -> Runs:
         """The same mapping, with a run starting at each of the positions."""
-        edges = np.sort(np.concatenate([self.edges, positions]), kind="stable")
-        edges = edges[np.diff(edges, prepend=-1) > 0]
-        run = self.run_at(edges[:-1])
-        return Runs(edges, (self.column[run] + edges[:-1] - self.edges[run]).astype(np.int32), self.confidence[run])
+        positions = np.sort(positions)
+        run = self.run_at(positions)
+        is_new = (self.edges[run] != positions) & (np.diff(positions, prepend=-1) > 0)
+        positions, run = positions[is_new], run[is_new]
+        new = (positions, self.column[run] + positions - self.edges[run], self.confidence[run])
+        return Runs(*(np.insert(old, run + 1, added) for old, added in zip(self, new, strict=True)))
 
     def through(self, outer: Runs) -> Runs:
         """On through a mapping of these columns to others. A position is as sure as the weaker of its two steps."""

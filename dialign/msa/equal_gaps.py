@@ -113,6 +113,14 @@ def _close_ends(codes: np.ndarray, runs: Runs, rows: np.ndarray, letter: np.ndar
                         runs.column[run] += shift
 
 
+def _before_movable_gaps(runs: Runs, family: Family, letter: np.ndarray) -> np.ndarray:
+    """The positions that have a gap after them, and the letter of its last column."""
+    last_columns = (runs.column + runs.lengths)[:-1] - 1
+    may_move = (runs.column[1:] > last_columns + 1) & (letter[last_columns] == letter[runs.column[1:] - 1])
+    may_move[np.searchsorted(runs.edges, family.offsets[1:-1]) - 1] = False
+    return runs.edges[1:-1][may_move] - 1
+
+
 def with_gaps_settled(runs: Runs, family: Family, width: int) -> Runs:
     letter = np.full(width, _NO_LETTER, np.uint8)
     lead, known = np.zeros((2, width), np.int32)
@@ -120,8 +128,7 @@ def with_gaps_settled(runs: Runs, family: Family, width: int) -> Runs:
     runs = runs._replace(column=runs.column.copy())
     is_usual = 3 * runs.column_sums(None, width) >= spanning_counts(runs, family.offsets, width)
     _close_ends(family.codes, runs, np.searchsorted(runs.edges, family.offsets), letter, is_usual)
-    is_gap = runs.column[1:] > (runs.column + runs.lengths)[:-1]
-    before_gaps = np.setdiff1d(runs.edges[1:-1][is_gap], family.offsets, assume_unique=True) - 1
+    before_gaps = _before_movable_gaps(runs, family, letter)
     spans = np.empty((len(before_gaps), 3), np.int64)
     starts, stops, is_repeat = spans[: _find_spans(family.codes, family.offsets, family.unknown, before_gaps, spans)].T
     if len(starts) == 0:

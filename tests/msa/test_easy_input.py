@@ -88,3 +88,9 @@ def test_a_member_with_two_copies_of_the_domain_seldom_parts_the_others():
         return len({columns_of(alignment, row)[75] for row in range(1, 5)}) == 1
 
     assert sum(is_together(np.random.default_rng(seed)) for seed in range(20)) >= 19
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_overhang_that_occurs_elsewhere_is_no_circle(random):
+    whole = dna(random, 5000)
+    assert dialign.align([whole, whole[2000:2014] + whole[:-40]]).width == 5014
