@@ -23,8 +23,8 @@ from dialign.runtime.threads import map_in_threads
 PASSES = 1
 # Distances and the tree grow with the square and the cube of this.
 MOST_SEQUENCES = 2500
-# In a clade this large, a mean doubt under the second figure is not worth a pass.
-_LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 1e-4
+# A pass costs by the residue, so in a large clade it takes this much mean doubt for each to be worth one.
+_LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 1e-11
 _SHORTEST_PIECE = 300
 
 
@@ -152,7 +152,7 @@ def _pass(family: Family, runs: Runs, width: int, model: FamilyModel, threads: i
 def polished(family: Family, runs: Runs, width: int, model: FamilyModel, threads: int) -> tuple[Runs, int]:
     """The runs of the aligned sequences of `family`, and the width, after polishing if that is worth its cost."""
     doubt = float((1 - runs.confidence) @ runs.lengths) / family.offsets[-1]
-    is_sure = doubt <= (_LEAST_DOUBT if family.offsets[-1] > _LARGE_RESIDUES else 0)
+    is_sure = doubt <= (_LEAST_DOUBT * family.offsets[-1] if family.offsets[-1] > _LARGE_RESIDUES else 0)
     if 2 < len(family) <= MOST_SEQUENCES and not is_sure:
         for _ in range(PASSES):
             runs, width = _pass(family, runs, width, model, threads)
