@@ -20,7 +20,7 @@ from dialign.backends.registry import BACKENDS, backend_of
 from dialign.core.sequences import without_gaps
 from dialign.core.text import PathLike
 from dialign.errors import DialignError, InputError, OptionError, require
-from dialign.io.folders import files_by_stem, ignores_case
+from dialign.io.folders import files_by_stem, ignores_case, make_folder
 from dialign.io.formats import check_format, usual_extension
 from dialign.io.output import check_outputs
 from dialign.io.parsing import parse_rows
@@ -69,10 +69,7 @@ def _most_memory(text: str, options: dict[str, Any]) -> float:
 
 def _prepared(files: dict[str, Path], folder: Path, extension: str) -> dict[str, Path]:
     """The output of each family."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+    make_folder(folder)
     outputs = {name: folder / (name + extension) for name in files}
     check_outputs([*outputs.values(), folder / SUMMARY], files.values())
     folded: dict[str, str] = {}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dialign.core.text import PathLike
 from dialign.errors import InputError, require
+from dialign.io.folders import make_folder
 from dialign.io.output import write_output
 
 PROGRAMS = ("mafft", "linsi", "ginsi", "einsi", "muscle", "famsa", "dialign2-2", "dialign-tx")
@@ -38,10 +39,7 @@ def write_stand_ins(folder: PathLike) -> list[Path]:
     for path in paths:
         if os.path.lexists(path) and not _is_ours(path):
             raise InputError(f"{path}: is not a stand-in, so it is left alone; name an empty folder")
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+    make_folder(folder)
     for path in paths:
         # Without -P, a folder named numpy beside the caller's data would be imported.
         write_output(path, f'{_MARK}exec {shlex.quote(sys.executable)} -P -m dialign.cli.rivals {path.name} "$@"\n')

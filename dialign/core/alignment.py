@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -159,6 +159,11 @@ class Alignment:
 def layout_of(alignment: Alignment) -> Layout:
     """The package's own view of an alignment. It is a function so that `Alignment` has only public members."""
     return alignment._layout
+
+
+def with_records(alignment: Alignment, records: Sequence[Record]) -> Alignment:
+    """The same columns, for records of the same lengths under other headers or in another case."""
+    return Alignment(replace(layout_of(alignment), family=Family(tuple(records), alignment.type)))
 
 
 def alignment_of_rows(headers: Sequence[str], rows: Sequence[str], type: str | None = None) -> Alignment:

@@ -1,4 +1,4 @@
-"""The files that some paths stand for."""
+"""Folders, and the files that some paths stand for."""
 
 from __future__ import annotations
 
@@ -29,6 +29,13 @@ def files_by_stem(inputs: Iterable[PathLike], without_tables: bool = False) -> d
     if not by_stem:
         raise InputError("no input files were found")
     return by_stem
+
+
+def make_folder(folder: PathLike) -> None:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
 
 
 def ignores_case(folder: Path) -> bool:

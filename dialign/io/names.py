@@ -6,10 +6,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
-from dialign.core.alignment import Alignment, layout_of
-from dialign.core.sequences import Family, Record
+from dialign.core.alignment import Alignment, with_records
+from dialign.core.sequences import Record
 from dialign.runtime.events import warn
 
 # For each use: the characters to replace, and the longest name.
@@ -62,11 +61,10 @@ def unique_names(records: Sequence[Record], use: str) -> list[str]:
 
 def with_names_for(alignment: Alignment, formats: Iterable[str]) -> Alignment:
     """Renamed once to suit all these formats, so that every file of a run has the same names."""
-    layout = layout_of(alignment)
-    records = layout.family.records
+    records = alignment.records
     for format in sorted(set(formats) & set(_STRICT_FORMATS), key=_STRICT_FORMATS.index):
         headers = (
             f"{name} {record.description}".strip() for name, record in zip(unique_names(records, format), records)
         )
         records = tuple(Record(header, record.residues) for header, record in zip(headers, records, strict=True))
-    return Alignment(replace(layout, family=Family(records, alignment.type)))
+    return with_records(alignment, records)

@@ -115,6 +115,18 @@ def suits_profile(family: Family, settings: Settings) -> bool:
     return is_plain and is_many and int(family.lengths.max()) * family.lengths.mean() < _MOST_CELLS
 
 
+def _choices(family: Family, settings: Settings) -> list[tuple[str, int]]:
+    """Each strategy with the number of sequences that it takes together, best first."""
+    count = len(family)
+    if settings.strategy not in ("auto", "groups"):
+        return [(settings.strategy, count)]
+    if suits_profile(family, settings):
+        return [("profile", size) for size in ((8,) if settings.is_minor else (PROFILE_BACKBONE, _SMALL_BACKBONE, 6))]
+    groups = [("groups", size) for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, _SMALL_BACKBONE, 6) if size < count]
+    most_direct = MOST_TOGETHER if settings.strategy == "auto" and not settings.is_minor else _SMALL_BACKBONE
+    return [(direct_strategy(count, settings), count), *groups] if count <= most_direct else groups
+
+
 def plan_for(family: Family, settings: Settings) -> Plan:
     """The most thorough strategy that suits the number of sequences and fits the memory.
 
@@ -122,18 +134,7 @@ def plan_for(family: Family, settings: Settings) -> Plan:
     """
     lengths, count = family.lengths, len(family)
     direct = direct_strategy(count, settings)
-    backbones = [size for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, _SMALL_BACKBONE, 6) if size < count]
-    choices = [("groups", size) for size in backbones]
-    if suits_profile(family, settings):
-        choices = [
-            ("profile", size) for size in ((8,) if settings.is_minor else (PROFILE_BACKBONE, _SMALL_BACKBONE, 6))
-        ]
-    if settings.strategy not in ("auto", "groups"):
-        choices = [(settings.strategy, count)]
-    elif not suits_profile(family, settings) and count <= (
-        MOST_TOGETHER if settings.strategy == "auto" and not settings.is_minor else _SMALL_BACKBONE
-    ):
-        choices.insert(0, (direct, count))
+    choices = _choices(family, settings)
     each = pair_workspace(lengths, settings)
     besides = each + 60.0 * lengths.sum() + 5.0 * count * lengths.max()
     for strategy, together in choices:

@@ -78,9 +78,12 @@ def _without(run: Run, cells: Diagonals, strangers: np.ndarray) -> Diagonals:
 def _fragments_apart(run: Run, cells: Diagonals) -> np.ndarray:
     """Two that lie apart in a longer sequence may still be related, if that has two copies of them."""
     apart = fragments_apart(cells, run.family.offsets, run.compared)
-    if apart.any() and (batches := run.batches(*(pairs := sharp_pairs(cells, run.family.offsets, apart)))):
-        related = np.concatenate(map_in_threads(run.finder.relatedness, batches, run.threads))
-        apart[pairs] = apart[pairs[::-1]] = related < _PLAINLY_RELATED
+    if not apart.any():
+        return apart
+    first, second = sharp_pairs(cells, run.family.offsets, apart)
+    if len(first):
+        related = np.concatenate(map_in_threads(run.finder.relatedness, run.batches(first, second), run.threads))
+        apart[first, second] = apart[second, first] = related < _PLAINLY_RELATED
     return apart
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import os
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from dialign.api.aligning import add, align, find_frames
 from dialign.api.inputs import family_of, oriented
 from dialign.backends.dialign import Dialign
 from dialign.cli.rivals.request import Request
-from dialign.core.alignment import Alignment, layout_of
+from dialign.core.alignment import Alignment, layout_of, with_records
 from dialign.core.sequences import Family, Record
 from dialign.errors import require
 from dialign.io.formats import as_text, fasta_lines
@@ -31,10 +30,6 @@ def _turned(family: Family, request: Request, fixed: int = 0) -> tuple[Record, .
         return family.records[fixed:]
     pairs = zip(oriented(family, None, True, fixed).records, family.records, strict=True)
     return tuple(old if new is old else Record(f"_R_{new.header}", new.residues) for new, old in pairs)[fixed:]
-
-
-def _with_records(alignment: Alignment, records: list[Record]) -> Alignment:
-    return Alignment(replace(layout_of(alignment), family=Family(tuple(records), alignment.type)))
 
 
 def _map_text(new: tuple[Record, ...], kept: Alignment, dropped: list[np.ndarray], case: str) -> str:
@@ -66,13 +61,13 @@ def _added(request: Request) -> Alignment:
         return add(base, other or new, merge=request.merge, **shared).alignment  # type: ignore[arg-type]
     # Names may repeat, so what is dropped is traced by number.
     numbered = [Record(str(number), record.residues) for number, record in enumerate(new)]
-    addition = add(base, _with_records(other, numbered) if other else numbered, merge=request.merge, **shared)  # type: ignore[arg-type]
+    addition = add(base, with_records(other, numbered) if other else numbered, merge=request.merge, **shared)  # type: ignore[arg-type]
     dropped = [np.zeros(len(record), bool) for record in new]
     for number, start, end, _ in addition.dropped:
         dropped[int(number)][start - 1 : end] = True
     write_output(request.map, _map_text(new, addition.alignment, dropped, request.case))
     pairs = zip(base.records + new, addition.alignment.records, strict=True)
-    return _with_records(addition.alignment, [Record(named.header, kept.residues) for named, kept in pairs])
+    return with_records(addition.alignment, [Record(named.header, kept.residues) for named, kept in pairs])
 
 
 def _aligned(request: Request) -> Alignment:
@@ -110,7 +105,7 @@ def _shown(alignment: Alignment, request: Request, style: str) -> tuple[Alignmen
             letters[~layout.aligned[layout.family.span(row)]] = "X" if alignment.type == "protein" else "N"
             residues = "".join(letters)
         records.append(Record(record.header, _in_case(residues, request.case, alignment.type)))
-    return _with_records(alignment, records), "keep"
+    return with_records(alignment, records), "keep"
 
 
 def _in_tree_order(alignment: Alignment) -> Alignment:
@@ -132,7 +127,7 @@ def _tree_text(alignment: Alignment) -> str:
     numbered = [
         Record(f"{number}_{record.name}", record.residues) for number, record in enumerate(alignment.records, 1)
     ]
-    return _with_records(alignment, numbered).newick()
+    return with_records(alignment, numbered).newick()
 
 
 def serve(request: Request) -> None:
