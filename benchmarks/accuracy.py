@@ -2,8 +2,9 @@
 
     python -m benchmarks.accuracy DIR... [--backend NAME] [--every N] [--folds MODELS] [--calibration]
 
-MODELS/K is the folder that `python -m training --hold-out K/2` wrote, for K of 0 and 1. Every case is then
-aligned with the model that has not seen its family.
+MODELS/K is the folder that `python -m training --hold-out K/3` wrote, for K from 0 to 2. Every case is then
+aligned with the model that has seen neither its fold nor its homologues. The input is NAME.in, if that lies beside
+the reference.
 """
 
 from __future__ import annotations
@@ -19,9 +20,10 @@ import dialign
 from dialign.backends.posterior.model import read_model
 from dialign.core.alignment import layout_of
 from dialign.scoring.evolution import read_evolution
+from training.holdout import HOMOLOGUES, HoldOut
 from training.references import read_folder
 
-FOLDS = 2
+PARTS = 3
 EDGES = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.01])
 
 
@@ -55,14 +57,16 @@ def main() -> None:
     parser.add_argument("--folds", type=Path, metavar="MODELS")
     parser.add_argument("--calibration", choices=["scored", "all"], help="all: unscored residues count as wrong")
     options = parser.parse_args()
+    dealer = options.folds and HoldOut.read(options.folds / HOMOLOGUES, 0, PARTS)
     print("folder\tcases\tSP\tTC\trecall\tprecision")
     for folder in options.folders:
         shares, seen = [], []
         for case in read_folder(folder)[:: options.every]:
             backend, kind = options.backend, "protein" if case.family.type == "protein" else "nucleotide"
-            if options.folds:
-                backend = held_out_backend(options.folds / str(case.fold(FOLDS)), kind)
-            alignment = dialign.align(case.family.records, backend=backend, threads=1)
+            if dealer:
+                backend = held_out_backend(options.folds / str(dealer.part_of(f"{folder.name}/{case.name}")), kind)
+            given = folder / f"{case.name}.in"
+            alignment = dialign.align(given if given.exists() else case.family.records, backend=backend, threads=1)
             reference = dialign.read_alignment(folder / f"{case.name}.ref")
             shares.append(astuple(dialign.score(alignment, reference)))
             if options.calibration:

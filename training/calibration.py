@@ -22,7 +22,8 @@ _BLEND_PAIRS = 300
 _FALSE_ALARMS = 0.01
 # Sharpness is judged on a family's mean. So many pairs make a small family, and this share of those may look related.
 _FAMILY_PAIRS, _SHARP_STRANGERS = 6, 0.01
-_SHARPNESS_RAMP = 0.1
+# What a few short islands add to that, and the range over which the whole prior then takes over.
+_SHARPNESS_OF_ISLANDS, _SHARPNESS_RAMP = 0.05, 0.1
 _BLEND_STEPS = 5
 
 
@@ -81,7 +82,7 @@ def calibrated(model: Model, type: str, examples: Examples) -> Model:
     unrelated = [examples.unrelated() for _ in range(_PAIRS)]
     islands = [examples.islands() for _ in range(_PAIRS)]
     whole = [examples.whole() for _ in range(_BLEND_PAIRS)]
-    sharpness = round(_sharpness(model, type, unrelated), 2)
+    sharpness = round(_sharpness(model, type, unrelated) + _SHARPNESS_OF_ISLANDS, 2)
     calibration = Calibration(
         sharpness=[sharpness, round(sharpness + _SHARPNESS_RAMP, 2)],
         even_bits=round(_even_bits(model, type, unrelated), 1),

@@ -14,14 +14,18 @@ USUAL_CELLS = 120_000
 
 
 class Folders(NamedTuple):
-    references: list[list[Reference]]
-    shares: np.ndarray
+    references: list[Reference]
+    cumulative_odds: np.ndarray
+
+    def draw(self, random: np.random.Generator) -> Reference:
+        return self.references[np.searchsorted(self.cumulative_odds, random.random() * self.cumulative_odds[-1])]
 
 
 class Example(NamedTuple):
     codes: tuple[np.ndarray, np.ndarray]
     partner: np.ndarray  # for each residue of the first, its partner in the second, or -1
     alone: np.ndarray  # for each residue of the first, whether it is known to have none
+    inputs: np.ndarray | None = None  # for a second reading: those of the residues of both
 
 
 class Examples:
@@ -31,7 +35,7 @@ class Examples:
     def whole(self) -> Example:
         """A reference pair. One in six gets unrelated residues at its ends; in another the first is a fragment."""
         example, draw = self._draw(self.whole_folders, USUAL_CELLS), self.random.random()
-        (first, second), partner, alone = example
+        (first, second), partner, alone, _ = example
         if draw < 1 / 6 and max(len(first), len(second)) < 500:
             return self._planted([example], 100)
         if draw > 5 / 6:
@@ -51,13 +55,9 @@ class Examples:
         first, second = self._filler(LONGEST // 4), self._filler(LONGEST // 4)[::-1]
         return Example((first, second), np.full(len(first), -1), np.ones(len(first), bool))
 
-    def _reference(self, folders: Folders) -> Reference:
-        references = folders.references[self.random.choice(len(folders.shares), p=folders.shares)]
-        return references[self.random.integers(len(references))]
-
     def _draw(self, folders: Folders, usual_cells: int) -> Example:
         while True:
-            reference = self._reference(folders)
+            reference = folders.draw(self.random)
             chosen = self.random.choice(len(reference.family), 2, replace=False)
             first, second = (reference.family.codes[reference.family.span(sequence)] for sequence in chosen)
             affordable = min(MOST_CELLS, usual_cells / self.random.random())
@@ -70,9 +70,9 @@ class Examples:
 
     def _block(self) -> Example:
         """A stretch of 12 to 80 scored pairs of amino acids from a reference pair, or three times as many bases."""
-        unit = 1 if self.whole_folders.references[0][0].family.type == "protein" else 3
+        unit = 1 if self.whole_folders.references[0].family.type == "protein" else 3
         while True:
-            (first, second), partner, _ = self._draw(self.whole_folders, MOST_CELLS)
+            (first, second), partner, *_ = self._draw(self.whole_folders, MOST_CELLS)
             scored, size = np.flatnonzero(partner >= 0), int(unit * 12 * (80 / 12) ** self.random.random())
             if len(scored) >= size:
                 rows = scored[self.random.integers(len(scored) - size + 1) :][:size]
@@ -82,7 +82,7 @@ class Examples:
                     return Example((first[top:bottom], second[left:right]), within, np.zeros(len(within), bool))
 
     def _filler(self, longest: int) -> np.ndarray:
-        family = self._reference(self.whole_folders).family
+        family = self.whole_folders.draw(self.random).family
         codes = family.codes[family.span(int(self.random.integers(len(family))))]
         size = min(int(self.random.integers(1, longest)), len(codes))
         return codes[self.random.integers(len(codes) - size + 1) :][:size]

@@ -1,8 +1,7 @@
-"""The network and the transitions of the pair model, fitted to reference alignments.
+"""A network and the priors of the pair model, fitted together to reference alignments.
 
-The loss of a pair is log(total with the reference pairs handicapped) - log(total with them favoured). With a large
-bonus that is the negative log likelihood of the reference; with a small one, minus the expected number of right pairs,
-which is less upset by errors in a reference. It is minimised by Adam.
+A protein network first has lessons alone, and goes on with them while it learns to align. The convolutions are moved
+by Muon (Jordan et al. 2024), and all else by Adam.
 """
 
 from __future__ import annotations
@@ -12,186 +11,138 @@ import sys
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
-from dialign.backends.posterior import context
-from dialign.backends.posterior.context import OUTPUT_TRACKS, Network
-from dialign.backends.posterior.model import Calibration, Model, Prior
-from dialign.backends.posterior.recurrence import CountingMachine
-from dialign.backends.posterior.sweep import lay_out, odds_of
-from dialign.backends.posterior.topology import FEATURES, LEVELS, OVERHANG, RESIDUES, TURN
-from dialign.core.sequences import AMINO_ACIDS
+from dialign.backends.posterior.context import OUTPUT_TRACKS, as_tracks
+from dialign.backends.posterior.model import Prior
+from dialign.backends.posterior.topology import FEATURES, RESIDUES
+from dialign.core.sequences import AMINO_ACIDS, offsets_of
 from dialign.scoring.matrices import load_matrix
-from training.examples import LONGEST, MOST_CELLS, Example, Examples
-from training.expected_counts import Counter, Favours
+from training.companies import CompanyExamples
+from training.examples import Example, Examples
+from training.lessons import WEIGHTS, Teacher
+from training.pair_loss import PACES, PairLoss, Stakes, as_prior, as_values, first_values
+from training.torch_network import Noise, Shape, TorchNetwork
 
-PRIORS = ("whole", "islands")
-_UNCALIBRATED = Calibration([], math.nan, [])
+# The loss of some pairs is close to the plain likelihood, which keeps probabilities honest.
+_USUAL, _STRICT = Stakes(0.7, 0.3), Stakes(2.0, 0.0)
+# Structures and profiles in a step, or twice as many while there are no pairs; and a residue's loss against a pair's.
+_LESSON, _LESSON_WEIGHT = (10, 8), 0.003
+_WARM_STEPS, _COOLING_SHARE, _REPORTS = 40, 0.6, 10
+# A pair's loss is divided by its number of scored residues, or by this many if it has fewer or is among islands.
+_LEAST_SCORED, _ISLAND_SCORED = 30, 60
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The defaults suit proteins."""
-
-    type: str = "protein"
-    steps: int = 2200
-    batch: int = 8  # whole pairs in a step
+    shape: Shape
+    noise: Noise
+    steps: int
+    strict: float  # share of pairs
+    temper: float  # power to which the whole prior is raised at the end: the loss rewards overconfidence
+    lesson_steps: int = 0
+    batch: int = 10  # whole pairs in a step
     island_batch: int = 3
-    units: int = 64  # in the network's hidden layer
-    rate: float = 0.004  # of learning, at the start
-    decay: float = 0.8  # of the network's weights
-    dropout: float = 0.15
-    bonus: float = 0.7  # nats by which reference pairs are favoured in one total
-    margin: float = 0.3  # nats by which they are handicapped in the other
-    strict: float = 0.1  # share of pairs with a loss close to the plain likelihood, which keeps probabilities honest
-    temper: float = 0.87  # power to which the whole prior is raised at the end
+    rate: float = 0.006  # of learning, at its height
+    decay: float = 0.15  # of the convolutions' weights
     seed: int = 1
 
 
-# Nucleotides have far fewer references.
-RECIPES = {
-    "protein": Recipe(),
-    "nucleotide": Recipe("nucleotide", steps=600, island_batch=2, units=16, decay=3.0, dropout=0.1, strict=0.3),
-}
-Values = dict[str, np.ndarray]
-
-
-def first_weight(name: str, islands: bool) -> float:
-    words = name.split()
-    if words[0] == "switch":
-        return 0.92 if words[1] == words[2] else 0.01
-    if words[-1].isdigit():
-        return {"open": 0.03 / (1 + int(words[1])), "extend": 0.65, "close": 0.35, "end": 0.3}[words[0]]
-    guesses = {TURN: 1.0, "long open": 0.002, "long extend": 0.98, "long close": 0.05, "overhang": 0.1}
-    return (
-        guesses | {"block open": 0.02 if islands else 0.002, "resume": 1.0, "unrelated end": 0.5 if islands else 0.02}
-    )[name]
-
-
-def first_values(type: str, units: int, random: np.random.Generator) -> Values:
-    """Start from Gonnet's matrix, or from transitions over transversions, and a silent network."""
+def first_by_letter(type: str, random: np.random.Generator) -> np.ndarray:
+    """Gonnet's matrix, or transitions over transversions, as outputs for each code."""
     if type == "protein":
         bits = load_matrix("GONNET").among(AMINO_ACIDS) * math.log2(10) / 10
     else:
         bits = np.array([[0.8, -1, -0.3, -1], [-1, 0.8, -1, -0.3], [-0.3, -1, 0.8, -1], [-1, -0.3, -1, 0.8]])
     bias = bits.mean(axis=1) - bits.mean() / 2
     strength, directions = np.linalg.eigh(bits - np.add.outer(bias, bias))
-    leading = (directions * np.sqrt(np.maximum(strength, 0)))[:, ::-1][:, :FEATURES]
+    leading = (directions * np.sqrt(np.maximum(strength, 0)))[:, ::-1][:, : FEATURES * 3 // 5]
     by_letter = random.normal(0, 0.02, (len(bits), len(OUTPUT_TRACKS)))
     by_letter[:, 0], by_letter[:, 1] = 0.5, bias
     by_letter[:, 3 : 3 + leading.shape[1]] += leading
-    embedding = leading[:, : min(8, len(bits) - 1)]
-    embedding = embedding / embedding.std(axis=0) * 0.7
-    inputs = context.inputs_of(embedding.astype(np.float32)).shape[1]
-    values = {
-        "embedding": embedding,
-        "hidden": random.normal(0, inputs**-0.5, (inputs, units)),
-        "hidden_bias": np.zeros(units),
-        "output": random.normal(0, 0.1 * units**-0.5, (units, len(OUTPUT_TRACKS))),
-        "by_letter": by_letter,
-    }
-    for prior in PRIORS:
-        values[f"{prior} weights"] = np.log([first_weight(name, prior == "islands") for name in RESIDUES.weights])
-        values[f"{prior} levels"] = np.linspace((0.8, 0, 0), (1.3, -0.5, 1.3), LEVELS)
-        values[f"{prior} overhang"] = np.array([0.02])
-    return {name: array.astype(np.float32) for name, array in values.items()}
+    return np.pad(by_letter, ((0, 2), (0, 0)))
 
 
-def as_model(values: Values) -> Model:
-    def prior(name: str) -> Prior:
-        weights = dict(zip(RESIDUES.weights, np.exp(values[f"{name} weights"]).tolist(), strict=True))
-        del weights[TURN]  # not fitted
-        return Prior(weights, values[f"{name} levels"], math.exp(values[f"{name} overhang"][0]))
-
-    return Model(Network(*(values[name] for name in Network._fields)), prior("whole"), prior("islands"), _UNCALIBRATED)
-
-
-class NetworkPass:
-    """`context.tracks_of` with dropout, keeping what the gradient needs."""
-
-    def __init__(self, network: Network, codes: np.ndarray, dropout: float, random: np.random.Generator) -> None:
-        self.network, self.codes, self.letters = network, codes, len(network.embedding)
-        self.inputs = context.inputs_of(context.embed(network, codes))
-        drive = self.inputs @ network.hidden + network.hidden_bias
-        self.gates = ((drive > 0) & (random.random(drive.shape, np.float32) >= dropout)) / np.float32(1 - dropout)
-        self.units = drive * self.gates
-        outputs = self.units @ network.output + network.by_letter[np.minimum(codes, self.letters - 1)]
-        self.tracks = context.as_tracks(outputs, codes, self.letters)
-
-    def add_gradient(self, by_track: np.ndarray, gradient: Values) -> None:
-        network, length, width = self.network, len(self.codes), self.network.embedding.shape[1]
-        one_hot = np.eye(self.letters + 2, self.letters, dtype=np.float32)[self.codes]
-        by_output = (by_track[OUTPUT_TRACKS] * (self.codes < self.letters)).T
-        by_drive = (by_output @ network.output.T) * self.gates
-        by_input = (by_drive @ network.hidden.T).reshape(length, -1, width)
-        padded = np.zeros((length + 2 * context.REACH, width), np.float32)
-        for neighbour in range(2 * context.REACH + 1):
-            padded[neighbour : neighbour + length] += by_input[:, neighbour]
-        by_embedded = padded[context.REACH : -context.REACH] + context.window_mean(by_input[:, -2])
-        gradient["embedding"] += one_hot.T @ (by_embedded + by_input[:, -1].mean(axis=0))
-        gradient["by_letter"] += one_hot.T @ by_output
-        gradient["output"] += self.units.T @ by_output
-        gradient["hidden"] += self.inputs.T @ by_drive
-        gradient["hidden_bias"] += by_drive.sum(axis=0)
+def _inputs_of(batch: list[tuple[bool, Example]]) -> np.ndarray | None:
+    inputs = [example.inputs for _, example in batch if example.inputs is not None]
+    return np.concatenate(inputs) if inputs else None
 
 
 class Fitter:
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe, self.random = recipe, np.random.default_rng(recipe.seed)
-        self.values = first_values(recipe.type, recipe.units, self.random)
-        self.counter = Counter(MOST_CELLS, LONGEST)
+    def __init__(self, type: str, recipe: Recipe, examples: Examples | CompanyExamples) -> None:
+        torch.set_num_threads(1)
+        self.recipe, self.examples = recipe, examples
+        self.teacher: Teacher | None = None
+        self.random, self.pair_loss = np.random.default_rng(recipe.seed), PairLoss()
+        self.network = TorchNetwork(recipe.shape, first_by_letter(type, self.random), recipe.noise, self.random)
+        self.values = torch.nn.Parameter(torch.tensor(np.array([first_values(False), first_values(True)]) / PACES))
+        self.seen: dict[str, list[float]] = {}
 
-    def add_example(self, model: Model, name: str, example: Example, gradient: Values) -> float:
-        prior, recipe = getattr(model, name), self.recipe
-        passes = [NetworkPass(model.network, codes, recipe.dropout, self.random) for codes in example.codes]
-        layout = lay_out([one.tracks[None] for one in passes], prior.overhang)
-        odds = odds_of(CountingMachine, prior.weights, [prior.levels])
-        columns = len(example.codes[1])
-        strict = self.random.random() < recipe.strict
-        bonus, margin = (2.0, 0.0) if strict else (recipe.bonus, recipe.margin)
-        free, favoured = (
-            self.counter.count(
-                odds, layout, columns, Favours.of(example.partner, math.exp(gain), np.exp(-fine * example.alone))
-            )
-            for gain, fine in ((-margin, 0), (bonus, 0.5))
-        )
-        scored = int((example.partner >= 0).sum())
-        share = 1 / (60 if name == "islands" else max(scored, 30))
-        by_track = (free[2].tracks - favoured[2].tracks) * share
-        if not np.isfinite(
-            by_track.sum() + (free[1] - favoured[1]).sum() + (free[2].levels - favoured[2].levels).sum()
-        ):
-            return math.nan
-        gradient[f"{name} weights"] += (free[1] - favoured[1]) * share
-        gradient[f"{name} levels"] += (free[2].levels - favoured[2].levels) * share
-        for one, origin in zip(passes, layout.origins, strict=True):
-            gradient[f"{name} overhang"] += by_track[OVERHANG, [origin, origin + len(one.codes)]].sum()
-            one.add_gradient(by_track[:, origin + 1 : origin + 1 + len(one.codes)], gradient)
-        return (free[0] - favoured[0] + bonus * scored) * share
+    def start_from(self, prior: Prior, power: float) -> None:
+        """For a second reading, whose network at first adds next to nothing to the outputs among its inputs."""
+        self.values.data[0] = torch.from_numpy(as_values(prior) * power / PACES)
+        self.network.by_letter.data.zero_()
 
-    def fit(self, examples: Examples) -> Model:
-        recipe, values = self.recipe, self.values
-        mean, square = ({name: np.zeros_like(array) for name, array in values.items()} for _ in range(2))
-        losses: dict[str, list[float]] = {name: [] for name in PRIORS}
-        for step in range(1, recipe.steps + 1):
-            model, gradient = as_model(values), {name: np.zeros_like(array) for name, array in values.items()}
-            for _ in range(recipe.batch):
-                losses["whole"].append(self.add_example(model, "whole", examples.whole(), gradient))
-            for _ in range(recipe.island_batch):
-                losses["islands"].append(self.add_example(model, "islands", examples.islands(), gradient))
-            # Scaling every residue's odds alike changes only the difference block; this pins that freedom.
-            gradient["whole weights"][RESIDUES.weights.index("long extend")] = 0
-            rate = recipe.rate * min(step / 50, 1.02 - step / recipe.steps)
-            for name, array in values.items():
-                mean[name] += 0.1 * (gradient[name] - mean[name])
-                square[name] += 0.01 * (gradient[name] ** 2 - square[name])
-                spread = np.sqrt(square[name] / (1 - 0.99**step)) + 1e-6
-                array -= rate * (4 if name.endswith("weights") else 1) * mean[name] / (1 - 0.9**step) / spread
-                if name in ("hidden", "output"):
-                    array *= 1 - rate * recipe.decay
-            if step % max(recipe.steps // 8, 1) == 0:
-                print(step, *(f"{name} {np.nanmean(seen):.4f}" for name, seen in losses.items()), file=sys.stderr)
-                losses = {name: [] for name in PRIORS}
-        # The loss rewards overconfidence, which throws away the alternatives that third sequences could support.
-        for name in ("weights", "levels", "overhang"):
-            values[f"whole {name}"] *= recipe.temper
-        return as_model(values)
+    def priors(self, temper: float = 1.0) -> tuple[Prior, Prior]:
+        whole, islands = self.values.detach().numpy() * PACES
+        return as_prior(whole * temper), as_prior(islands)
+
+    def _pairs_loss(self, batch: list[tuple[bool, Example]], states: torch.Tensor) -> torch.Tensor:
+        """Something with the gradient of the pairs' losses."""
+        codes = np.concatenate([codes for _, example in batch for codes in example.codes])
+        outputs, letters = self.network.outputs(states, codes), len(self.network.embedding) - 2
+        if (inputs := _inputs_of(batch)) is not None:
+            outputs = outputs + torch.from_numpy(inputs[:, : len(OUTPUT_TRACKS)])
+        edges = offsets_of(len(codes) for _, example in batch for codes in example.codes)
+        tracks = np.split(as_tracks(outputs.detach().numpy(), codes, letters), edges[1:-1], axis=1)
+        by_output, by_value, priors = np.zeros(outputs.shape, np.float32), np.zeros(self.values.shape), self.priors()
+        for index, (islands, example) in enumerate(batch):
+            stakes = _STRICT if self.random.random() < self.recipe.strict else _USUAL
+            loss, values, own = self.pair_loss.of(priors[islands], example, tracks[2 * index : 2 * index + 2], stakes)
+            share = 1 / (_ISLAND_SCORED if islands else max((example.partner >= 0).sum(), _LEAST_SCORED))
+            if np.isfinite(loss + values.sum() + own.sum()):
+                by_value[int(islands)] += values * PACES * share
+                by_output[edges[2 * index] : edges[2 * index + 2]] = own * share
+                self.seen.setdefault("islands" if islands else "whole", []).append(loss * share)
+        # Scaling every residue's odds alike changes only the difference block; this pins that freedom.
+        by_value[0, RESIDUES.weights.index("long extend")] = 0
+        by_output[codes >= letters] = 0
+        return (outputs * torch.from_numpy(by_output)).sum() + (self.values * torch.from_numpy(by_value)).sum()
+
+    def _loss(self, has_pairs: bool) -> torch.Tensor:
+        recipe, examples = self.recipe, self.examples
+        batch = [(False, examples.whole()) for _ in range(recipe.batch * has_pairs)]
+        batch += [(True, examples.islands()) for _ in range(recipe.island_batch * has_pairs)]
+        sequences = [codes for _, example in batch for codes in example.codes]
+        in_pairs = sum(map(len, sequences))
+        if self.teacher is None:
+            return self._pairs_loss(batch, self.network.states(sequences, _inputs_of(batch)))
+        lesson = self.teacher.lesson(*(count * (2 - has_pairs) for count in _LESSON))
+        states = self.network.states(sequences + lesson.sequences)
+        losses = self.teacher.losses(lesson, states[in_pairs:])
+        self.seen.setdefault("lessons", []).append(float(losses.detach().sum()) / (len(states) - in_pairs))
+        loss = losses @ torch.tensor(WEIGHTS) * _LESSON_WEIGHT
+        return loss + self._pairs_loss(batch, states[:in_pairs]) if has_pairs else loss
+
+    def _optimizers(self) -> list[torch.optim.Optimizer]:
+        recipe, matrices = self.recipe, self.network.matrices()
+        others = [one for one in self.network.parameters() if all(one is not matrix for matrix in matrices)]
+        others += [self.values, *(self.teacher.parameters() if self.teacher else ())]
+        return [
+            torch.optim.Muon(matrices, recipe.rate, recipe.decay, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.Adam(others, recipe.rate, betas=(0.9, 0.99), fused=True),
+        ]
+
+    def fit(self) -> None:
+        recipe, optimizers = self.recipe, self._optimizers()
+        steps = recipe.lesson_steps + recipe.steps
+        for step in range(steps):
+            self._loss(step >= recipe.lesson_steps).backward()
+            rate = recipe.rate * min((step + 1) / _WARM_STEPS, 1, (1 - step / steps) / _COOLING_SHARE + 0.01)
+            for optimizer in optimizers:
+                optimizer.param_groups[0]["lr"] = rate
+                optimizer.step()
+                optimizer.zero_grad()
+            if (step + 1) % max(steps // _REPORTS, 1) == 0:
+                print(step + 1, *(f"{name} {np.mean(seen):.4f}" for name, seen in self.seen.items()), file=sys.stderr)
+                self.seen = {}

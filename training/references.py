@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 import tarfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,11 +21,6 @@ class Reference:
     name: str
     family: Family
     columns: list[np.ndarray]  # for each sequence, the column of each residue, or UNSCORED
-
-    def fold(self, folds: int) -> int:
-        """Cases drawn from one family (RF00003_0 and RF00003_1; RV911_BOX034 and RV913_BOX034) share a fold."""
-        shared = re.search(r"RF\d+|BOX\d+|PF\d+", self.name)
-        return zlib.crc32((shared[0] if shared else self.name).encode()) % folds
 
     def partners(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
         """The scored pairs of residues of two sequences."""

@@ -6,6 +6,8 @@ reversible model. Both have sites, and whole stretches, that change faster than 
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,14 +36,22 @@ class Sites(NamedTuple):
 
 
 class Profiles:
-    """Profile HMMs end to end in an .npz file, as `match`, `trans` (from MM, MI, MD), `length` and `alphabet`."""
+    """Profile HMMs end to end in an .npz file: `match`, `trans` (from MM, MI, MD), `length`, `name`, `alphabet`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, is_allowed: Callable[[str], bool] = lambda _: True) -> None:
         with np.load(path) as content:
+            names, lengths = [str(name).split()[0] for name in content["name"]], content["length"]
+            allowed = np.array([is_allowed(f"pfam/{name}") for name in names])
             order = [str(content["alphabet"]).index(letter) for letter in AMINO_ACIDS]
-            self.match = content["match"][:, order]
-            self.leaving = content["trans"][:, 1:3].astype(float).sum(axis=1)
-            self.offsets = offsets_of(content["length"])
+            self.match = content["match"][np.repeat(allowed, lengths)][:, order]
+            self.leaving = content["trans"][np.repeat(allowed, lengths), 1:3].astype(float).sum(axis=1)
+        self.names, self.offsets = list(itertools.compress(names, allowed)), offsets_of(lengths[allowed])
+        logs = np.log(self.leaving + 1e-4)
+        # How much likelier a gap is after each column than is usual in its profile, in nats.
+        self.gappiness = logs - np.repeat(np.add.reduceat(logs, self.offsets[:-1]) / lengths[allowed], lengths[allowed])
+
+    def columns(self, profile: int) -> np.ndarray:
+        return np.arange(*self.offsets[profile : profile + 2])
 
     def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The preferences and the relative gap rates of one family's columns."""
@@ -52,7 +62,7 @@ class Profiles:
         return preference / preference.sum(axis=1, keepdims=True), gap_rate / gap_rate.mean()
 
 
-def _drawn(odds: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def drawn(odds: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """A column for each row."""
     sums = np.cumsum(odds, axis=1)
     return (sums < sums[:, -1:] * random.random((len(odds), 1))).sum(axis=1)
@@ -74,7 +84,7 @@ class _History:
 
     def new_sites(self, preference: np.ndarray, names: np.ndarray, pace: np.ndarray, gap_rate: np.ndarray) -> Sites:
         rate = pace * self.random.gamma(self.shape, 1 / self.shape, len(names))
-        return Sites(_drawn(preference, self.random), names, rate, gap_rate, preference)
+        return Sites(drawn(preference, self.random), names, rate, gap_rate, preference)
 
     def substituted(self, sites: Sites, length: float) -> Sites:
         """Each site is a Markov chain that drifts to its own preferences, at a mean rate of 1 over the sites."""
@@ -86,12 +96,12 @@ class _History:
             left[active] -= self.random.exponential(1 / odds.sum(axis=1))
             changes = left[active] > 0
             active = active[changes]
-            letter[active] = _drawn(odds[changes], self.random)
+            letter[active] = drawn(odds[changes], self.random)
         return sites._replace(letter=letter)
 
     def with_indel(self, sites: Sites) -> Sites:
-        at = int(_drawn(sites.gap_rate[None], self.random)[0])
-        size = int(_drawn(self.indel_odds[None], self.random)[0]) + 1
+        at = int(drawn(sites.gap_rate[None], self.random)[0])
+        size = int(drawn(self.indel_odds[None], self.random)[0]) + 1
         if self.random.random() < 0.5:
             kept = np.r_[:at, at + size : len(sites.letter)]
             return Sites(*(values[kept] for values in sites)) if len(kept) > _LONGEST_INDEL else sites

@@ -1,6 +1,6 @@
-"""Proteins compared by the pair model's evidence, which sums over all local alignments instead of taking the best.
+"""Proteins compared by the pair model's evidence, which sums over all alignments instead of taking the best.
 
-The tail of such a score has a known slope, so a few shuffles are enough to place the distribution.
+The spread of such a score by chance follows from the lengths, so a few decoys are enough to place the distribution.
 """
 
 from __future__ import annotations
@@ -10,41 +10,50 @@ import math
 import numpy as np
 
 from dialign.analysis.gumbel import Gumbel
-from dialign.backends.posterior.context import tracks_of
-from dialign.backends.posterior.model import shipped_model
+from dialign.backends.posterior.context import decoy_of, tracks_of
+from dialign.backends.posterior.model import Model, shipped_model
 from dialign.backends.posterior.recurrence import ResidueMachine
 from dialign.backends.posterior.sweep import lay_out, odds_of, posteriors
 from dialign.core.diagonals import Pairs
 from dialign.core.sequences import Family, offsets_of
 
-SHUFFLES = 8
-# Per bit. Theory gives ln 2 for shuffles; unrelated real proteins share patterns such as helices, which flatten it.
-SLOPE = 0.55
+DECOYS = 8
+# By the shorter length of a pair. A remote homologue of one domain shows best from end to end, under the whole prior;
+# longer proteins often share only a part, which the islands prior finds.
+_WHOLE_SHARE = ((300, 500), (0.5, 0))
+# Likewise: the scale of the Gumbel distribution, in bits, as measured on real proteins of different folds.
+_SCALE = ((20, 50, 150, 300, 500, 1200, 5000), (1.0, 1.6, 2.3, 3.0, 4.0, 8.0, 16.0))
 _QUERIES_PER_CALL = 64
 
 
 class EvidenceScorer:
-    def __init__(self, queries: Family, seed: int) -> None:
-        self.model, self.seed = shipped_model(queries.type), seed
-        prior = self.model.islands
-        # Unrelated ends cost the same on every path, and the path that aligns nothing only blurs low scores.
-        self.odds = odds_of(ResidueMachine, prior.weights | {"unrelated end": 1e-3}, [prior.levels])
-        self.queries = [self._tracks(queries.codes[queries.span(query)]) for query in range(len(queries))]
+    def __init__(self, queries: Family, seed: int, model: Model | None = None) -> None:
+        self.model, self.seed, self.lengths = model or shipped_model(queries.type), seed, queries.lengths
+        self.queries = tracks_of(self.model.network, np.split(queries.codes, queries.offsets[1:-1]))
 
-    def _tracks(self, codes: np.ndarray) -> np.ndarray:
-        return tracks_of(self.model.network, codes)[None]
+    def _totals(self, islands: bool, versions: list[np.ndarray], queries: np.ndarray) -> np.ndarray:
+        """[one of `queries`, version of the target], in bits."""
+        prior = self.model.islands if islands else self.model.whole
+        # Among islands, unrelated ends cost the same on every path, and the path that aligns nothing blurs low scores.
+        odds = odds_of(ResidueMachine, prior.weights | ({"unrelated end": 1e-3} if islands else {}), [prior.levels])
+        tracks = [one[None] for one in (*versions, *(self.queries[query] for query in queries))]
+        offsets, layout = offsets_of(one.shape[2] for one in tracks), lay_out(tracks, prior.overhang)
+        query, version = np.divmod(np.arange(len(versions) ** 2, len(tracks) * len(versions)), len(versions))
+        pairs = Pairs.whole(np.diff(offsets), query, version)
+        return posteriors(ResidueMachine, odds, layout, offsets, pairs, 1, math.inf).totals.reshape(-1, len(versions))
 
     def against(self, target: np.ndarray) -> list[tuple[float, float]]:
-        """For each query, its bits above the typical shuffle of the target, and ln P."""
-        random, results = np.random.default_rng(self.seed), []
-        versions = [self._tracks(target), *(self._tracks(random.permutation(target)) for _ in range(SHUFFLES))]
-        for start in range(0, len(self.queries), _QUERIES_PER_CALL):
-            tracks = versions + self.queries[start : start + _QUERIES_PER_CALL]
-            offsets, layout = offsets_of(one.shape[2] for one in tracks), lay_out(tracks, self.model.islands.overhang)
-            query, version = np.divmod(np.arange(len(versions) ** 2, len(tracks) * len(versions)), len(versions))
-            pairs = Pairs.whole(np.diff(offsets), query, version)
-            totals = posteriors(ResidueMachine, self.odds, layout, offsets, pairs, 1, math.inf).totals
-            for real, *chance in totals.reshape(-1, len(versions)).tolist():
-                mode = -(np.logaddexp.reduce(-SLOPE * np.array(chance)) - math.log(SHUFFLES)) / SLOPE
-                results.append((round(float(real - mode), 2), Gumbel(SLOPE, mode).log_tail(real)))
-        return results
+        """For each query, its bits above the mean of the target's decoys, and ln P."""
+        random, shorter = np.random.default_rng(self.seed), np.minimum(self.lengths, len(target))
+        versions = tracks_of(self.model.network, [target, *(decoy_of(target, random) for _ in range(DECOYS))])
+        whole_share, bits = np.interp(shorter, *_WHOLE_SHARE), np.zeros(len(shorter))
+        for islands, share in ((False, whole_share), (True, 1 - whole_share)):
+            wanted = np.flatnonzero(share)
+            for start in range(0, len(wanted), _QUERIES_PER_CALL):
+                queries = wanted[start : start + _QUERIES_PER_CALL]
+                totals = self._totals(islands, versions, queries)
+                bits[queries] += share[queries] * (totals[:, 0] - totals[:, 1:].mean(axis=1))
+        return [
+            (round(own, 2), Gumbel(1 / scale, -np.euler_gamma * scale).log_tail(own))
+            for own, scale in zip(bits.tolist(), np.interp(shorter, *_SCALE).tolist(), strict=True)
+        ]

@@ -17,6 +17,7 @@ from dialign.msa.settings import MIN_CONFIDENCE
 COLUMN_CONFIDENCE, OCCUPANCY = 0.6, 0.0
 # A stray has less than this share of the median sequence's aligned residues.
 _STRAY_SHARE = 0.5
+_RELATED_SHARE = 0.05
 
 
 class Stray(NamedTuple):
@@ -47,7 +48,10 @@ def confidence_by_agreement(given: Layout, ours: Layout) -> np.ndarray:
     others = np.bincount(given.column_of)[given.column_of] - 1
     agreed = (together[group] - 1) / np.maximum(others, 1)
     has_partners = np.bincount(ours.column_of, ours.aligned)[ours.column_of] > ours.aligned
-    unsure = (1 - ours.confidence) / 2 * has_partners * (others > 0)
+    # There is no such doubt about a sequence that is related to nothing.
+    owner = owners(ours.family.offsets)
+    is_related = np.bincount(owner, ours.aligned)[owner] > _RELATED_SHARE * ours.family.lengths[owner]
+    unsure = (1 - ours.confidence) / 2 * has_partners * (others > 0) * is_related
     return (agreed * ours.confidence + (1 - agreed) * unsure).astype(np.float32)
 
 

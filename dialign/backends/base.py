@@ -29,6 +29,9 @@ class Finder(ABC):
     # How to weigh the diagonal that two overlapping ones imply. Probabilities need no such rule.
     scoring: SegmentScores
 
+    # Whether windows also hold the cells that are joined already, so that a path or a diagonal can run over them.
+    passes_joined: bool = False
+
     # How far the family is taken to be related only in islands, from 0 to 1.
     island_share: float = 0.0
 
@@ -39,13 +42,30 @@ class Finder(ABC):
     def find(self, pairs: Pairs) -> Diagonals:
         """The diagonals of each pair in turn, at family positions."""
 
+    def learn_from(self, cells: Diagonals, says: np.ndarray) -> float:
+        """Prepare `find_again`, and return the share that its cells should have beside these; 0 if it adds nothing.
+
+        says[a, b] is how much sequence b counts for a.
+        """
+        return 0
+
+    def find_again(self, pairs: Pairs) -> Diagonals:
+        return self.find(pairs)
+
+    def remoteness(self, distances: np.ndarray) -> np.ndarray:
+        """The matrix by which pairs are chosen for `relatedness`, lowest first."""
+        return distances
+
     def relatedness(self, pairs: Pairs) -> np.ndarray:
         """Where weights are probabilities given that a pair is related: the probability that it is."""
         return np.ones(len(pairs.first))
 
-    def are_strangers(self, pairs: Pairs) -> bool:
-        """Whether two groups look no more alike than chance, judged by these pairs of one from each."""
-        return False
+    def kinship(self, pairs: Pairs) -> float:
+        """By how many standard deviations two groups pass for related, judged by these pairs of one from each.
+
+        Below 0 they look no more alike than chance; 0 also stands for no telling.
+        """
+        return 0
 
 
 class Backend:

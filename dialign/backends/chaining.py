@@ -217,7 +217,7 @@ def _chain_pairs(
         while top < stop:
             bottom = top + 1
             if upper[top] > lower[top]:
-                while bottom < stop and lower[bottom] < upper[bottom - 1]:
+                while bottom < stop and lower[bottom] <= upper[bottom - 1]:
                     bottom += 1
                 first = offsets[pairs.first[pair]] + top - start
                 block = Block(lower[top:bottom], upper[top:bottom], first, second, log_cells)

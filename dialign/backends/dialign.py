@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dialign.backends.base import Backend, Finder, Gives
 from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import Family
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 WEIGHTINGS = ("corrected", "1996")
 # Every diagonal has some length-corrected weight. Those under this are expected three times over by chance.
 LEAST_CORRECTED_WEIGHT = 0.05
+PROTEIN_CROWDING_LENGTH = 2.0
 _LONGEST = 300
 
 
@@ -49,14 +52,25 @@ class Dialign(Backend):
         return _DialignFinder(self, family, translation)
 
 
+def _halfway_to_even(frequencies: np.ndarray) -> np.ndarray:
+    """By the true frequencies, a few rare amino acids outweigh a long weak diagonal too easily."""
+    return np.sqrt(frequencies) / np.sqrt(frequencies).sum()
+
+
 class _DialignFinder(Finder):
+    # A weak stretch beside one that third sequences have joined is significant only together with it.
+    passes_joined = True
+
     def __init__(self, backend: Dialign, family: Family, translation: Translation | None) -> None:
         from dialign.backends.channels import channels_of
-        from dialign.scoring.statistics import segment_scores
+        from dialign.scoring.statistics import CROWDING_LENGTH, segment_scores
 
         corrected = backend.weighting == "corrected"
         channels = channels_of(family, load_matrix(backend.matrix) if backend.matrix else None, translation)
-        self.scoring = segment_scores(channels, backend.max_length, corrected)
+        if corrected and family.type == "protein":
+            channels = [one._replace(background=_halfway_to_even(one.background)) for one in channels]
+        crowding_length = PROTEIN_CROWDING_LENGTH if family.type == "protein" else CROWDING_LENGTH
+        self.scoring = segment_scores(channels, backend.max_length, corrected, crowding_length)
         self.offsets = family.offsets
         self.threshold = max(backend.threshold, LEAST_CORRECTED_WEIGHT if corrected else 1e-6)
 

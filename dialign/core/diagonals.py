@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.core.sequences import concatenated_ranges, offsets_of
+from dialign.core.sequences import concatenated_ranges, offsets_of, owners
 
 
 class Diagonals(NamedTuple):
@@ -62,10 +62,17 @@ def summed_cells(parts: Sequence[Diagonals], offsets: np.ndarray) -> Diagonals:
     if len(parts) == 1:
         return parts[0]
     cells = join_diagonals(parts)
-    keys, inverse = np.unique(cells.first.astype(np.int64) * offsets[-1] + cells.second, return_inverse=True)
-    first, second = np.divmod(keys, offsets[-1])
-    order = np.lexsort((np.searchsorted(offsets, second, "right"), np.searchsorted(offsets, first, "right")))
-    return single_cells(first, second, np.bincount(inverse, cells.weight)).take(order)
+    owner, lengths = owners(offsets), np.diff(offsets)
+    one, other = owner[cells.first], owner[cells.second]
+    top, left = offsets[one], offsets[other]
+    # A cell's number, were the matrices of all pairs laid end to end.
+    keys = top * offsets[-1] + lengths[one] * left + (cells.first - top) * lengths[other] + (cells.second - left)
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    kept = order[starts]
+    return single_cells(
+        cells.first[kept], cells.second[kept], np.add.reduceat(cells.weight[order], starts, dtype=float)
+    )
 
 
 def cells_of(diagonals: Diagonals) -> Diagonals:

@@ -130,6 +130,19 @@ def _insert(bounds: Bounds, diagonals: Diagonals, fates: np.ndarray) -> None:
             _join_diagonal(bounds, x, y, length)
 
 
+@kernel
+def _mark_unjoined(leader: np.ndarray, diagonals: Diagonals, marks: np.ndarray) -> None:
+    for index in range(len(marks)):
+        for step in range(diagonals.length[index]):
+            marks[index] |= leader[diagonals.first[index] + step] != leader[diagonals.second[index] + step]
+
+
+def has_unjoined_cell(bounds: Bounds, diagonals: Diagonals) -> np.ndarray:
+    marks = np.zeros(diagonals.size, bool)
+    _mark_unjoined(bounds.leader, diagonals, marks)
+    return marks
+
+
 def heaviest_first(weights: np.ndarray) -> np.ndarray:
     """Indices by falling weight, earlier first on a tie. Packed keys sort several times faster than an argsort."""
     keys = np.empty((len(weights), 2), "<u4")

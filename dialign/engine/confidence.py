@@ -11,6 +11,8 @@ from dialign.runtime.jit import helper, kernel
 # A doubtful residue should not drag down its column, so each round weighs residues by their confidence in the last.
 _ROUNDS = 3
 _CORROBORATION = 6.0
+# Nats by which the odds among islands would be too high, since an island runs on into the chance matches beside it.
+_BOLDNESS, _BOLDNESS_OF_BASES = 0.5, 1.2
 _LINKED = 0.15
 
 
@@ -83,13 +85,15 @@ def confidence_of(
     return np.minimum(confidence * _in_main_group(cells, rank, confidence), 1).astype(np.float32)
 
 
-def corroborated(confidence: np.ndarray, rank: np.ndarray, sequences: int, island_share: float) -> np.ndarray:
+def corroborated(
+    confidence: np.ndarray, rank: np.ndarray, sequences: int, island_share: float, as_bases: bool
+) -> np.ndarray:
     """Among islands, raise the odds of a residue whose column most sequences share, and lower those of the rest.
 
     With hundreds of pairs searched for islands, some pair always has a good one by chance; a third sequence rarely.
     """
     others = (np.bincount(rank, confidence)[rank] - confidence) / (sequences - 1)
-    favour = np.exp(island_share * _CORROBORATION * (others - 0.5))
+    favour = np.exp(island_share * (_CORROBORATION * (others - 0.5) - (_BOLDNESS_OF_BASES if as_bases else _BOLDNESS)))
     return (confidence * favour / (confidence * favour + 1 - confidence)).astype(np.float32)
 
 

@@ -59,7 +59,7 @@ def _engine_memory(lengths: np.ndarray, together: int, strategy: str, settings: 
     # Measured on distant families, where a residue has most cells, with a margin.
     per_partner = 220 if settings.gives.probabilities else 70 if settings.refines else 15
     per_partner += settings.keep_diagonals * (300 if settings.gives.probabilities else 60)
-    tracks = 220 * (3 if settings.translation else 1) if settings.gives.probabilities else 50
+    tracks = 900 * (3 if settings.translation else 1) if settings.gives.probabilities else 50
     return residues * (8 * together + per_partner * partners + tracks)
 
 

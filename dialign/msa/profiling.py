@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dialign.backends.hmm.building import Hmm, bits_by_column, hmm_of, sequence_weights
 from dialign.backends.hmm.cells import hmm_cells
 from dialign.backends.hmm.residues import Residues, residues_of
-from dialign.backends.posterior.backend import network_of
-from dialign.backends.posterior.context import Network
+from dialign.backends.posterior.backend import quick_network_of
+from dialign.backends.posterior.network import Network
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, marked_neighbours, offsets_of, owners
 from dialign.engine.path import surest_paths
@@ -73,7 +73,7 @@ def _chance_bits(hmm: Hmm, family: Family, network: Network) -> float:
 
 
 def _placed(hmm: Hmm, family: Family, settings: Settings, chance_bits: float = 0) -> Runs:
-    network = network_of(settings.backend, family.type)
+    network = quick_network_of(settings.backend, family.type)
 
     def of_task(task: slice) -> Runs:
         residues = residues_of(Family(family.records[task], family.type), network)
@@ -123,7 +123,7 @@ class _Sample(NamedTuple):
 class _Fitter:
     def __init__(self, family: Family, settings: Settings) -> None:
         self.family = family
-        self.network = network_of(settings.backend, family.type)
+        self.network = quick_network_of(settings.backend, family.type)
         self.spectrum = family_model(family, settings).spectrum
 
     def residues(self, sequences: np.ndarray) -> Residues:

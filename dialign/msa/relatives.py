@@ -23,6 +23,8 @@ _SMALL_FAMILY, _FEW_IN_SMALL = 32, 3
 _FAR_DOUBT, _FAR_DOUBT_IN_SMALL = 0.25, 0.05
 _PAIRS_TRIED, _MOST_TRIED, _SAMPLE = 9, 1000, 80
 _CUTS = (0.1, 0.2, 0.4)
+# Ancestors know nothing of base pairs, so among a few short RNAs they stand only for the closest.
+_FEW_RNAS, _SHORT_RNA, _RNA_CUT = 60, 600, 0.05
 
 
 def family_model(family: Family, settings: Settings) -> FamilyModel:
@@ -65,12 +67,18 @@ def _affordable(tops: list[Node]) -> list[Node]:
     return tops
 
 
+def _is_cheap_to_fold(family: Family) -> bool:
+    return family.type == "rna" and len(family) <= _FEW_RNAS and family.lengths.max() <= _SHORT_RNA
+
+
 def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Node]:
     if suits_profile(grower.family.subset(sequences), settings) and settings.strategy in ("auto", "groups"):
         sample = np.sort(np.random.default_rng(settings.seed).choice(sequences, _SAMPLE, replace=False))
         if _is_distant(grower, sample, grower.grow(sample, settings.seed, settings.threads)):
             return []
     tops = grower.grow(sequences, settings.seed, settings.threads)
+    if _is_cheap_to_fold(grower.family):
+        tops = cut_at(tops, _RNA_CUT)
     return _affordable(tops) if _is_distant(grower, sequences, tops) else tops
 
 

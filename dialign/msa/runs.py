@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dialign.core.diagonals import Diagonals, cells_of, join_diagonals
+from dialign.core.diagonals import Diagonals, cells_of, join_diagonals, summed_cells
 from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
-from dialign.engine.bounds import ADDED, insert_greedily
+from dialign.engine.bounds import ADDED, has_unjoined_cell, insert_greedily
 from dialign.engine.columns import is_joined
 from dialign.engine.confidence import confidence_of, corroborated, spanning_tree, weakest_links
 from dialign.engine.distances import distances_of
@@ -28,6 +28,8 @@ LEAST_GREEDY_SUPPORT = 0.25
 _LEAST_TRUST = 1e-3
 _PROVED = 0.5
 _PLAINLY_RELATED = 0.999
+# Over this range of their kinship, two groups prove together what no one pair of them could.
+_KINSHIP = (0.0, 2.0)
 _DISTANCE_FLOOR = 0.1
 _CLOSENESS_POWER = 2
 
@@ -44,13 +46,18 @@ def by_rounds(run: Run) -> Columns:
     shares = run.shares(tree)
     rounds: list[Diagonals] = []
     while True:
-        rounds.append(_with_overlapping_segments(run, found, shares))
-        run.record(found, rounds[-1], len(rounds))
+        weighted = _with_overlapping_segments(run, found, shares)
+        if rounds:
+            # What is joined already lends its overlap weight, but has been counted.
+            is_new = has_unjoined_cell(run.bounds, found)
+            found, weighted = found.take(is_new), weighted.take(is_new)
+        rounds.append(weighted)
+        run.record(found, weighted, len(rounds))
         with stage("greedy insertion", 0.4):
-            fates = insert_greedily(run.bounds, rounds[-1])
+            fates = insert_greedily(run.bounds, weighted)
         if not (fates == ADDED).any():
             break
-        # A pair that gave no diagonal will give none in a narrower window.
+        # A pair that gave no new diagonal will give none in a narrower window.
         found = run.find(*_pairs_of(run, found))
     rank = run.refined(run.links(join_diagonals(rounds), np.outer(shares, shares)), tree)
     return run.result(rank, is_joined(rank).astype(np.float32))
@@ -62,10 +69,27 @@ def by_probabilities(run: Run) -> Columns:
     distances = distances_of(cells, run.family, True, run.compared)
     tree = average_linkage(distances)
     shares = run.shares(tree)
+    cells = _reconsidered(run, cells, tree.shares())
     weighted = _with_products(run, cells, shares)
     run.record(cells, weighted, 1)
     rank = run.refined(_insert_cells(run, weighted, shares, distances), tree)
     return run.result(rank, _confidence(run, cells, rank, trust))
+
+
+def _reconsidered(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
+    with stage("second reading", 0.2):
+        share = run.finder.learn_from(cells, run.compared * shares)
+        if not share:
+            return cells
+        again = join_diagonals(
+            map_in_threads(run.finder.find_again, run.batches(*np.nonzero(np.triu(run.compared))), run.threads)
+        )
+        parts = [
+            one._replace(weight=one.weight * np.float32(part))
+            for one, part in ((cells, 1 - share), (again, share))
+            if part
+        ]
+        return summed_cells(parts, run.family.offsets)
 
 
 def _without(run: Run, cells: Diagonals, strangers: np.ndarray) -> Diagonals:
@@ -91,14 +115,16 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
     """The cells that count, and for each pair of sequences the probability that they are related."""
     cells = _without(run, cells, _fragments_apart(run, cells))
     distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
-    reached, source = spanning_tree(distances)
+    reached, source = spanning_tree(run.finder.remoteness(distances))
     with stage("relatedness", 0.05):
         branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
         related = np.concatenate(map_in_threads(run.finder.relatedness, branches, run.threads))
         trust = weakest_links(reached, source, related)
         for branch, ends in enumerate(zip(reached.tolist(), source.tolist(), strict=True)):
             groups = groups_of(trust, sizes, ends)
-            if groups and run.finder.are_strangers(run.windows(*pairs_between(*groups))):
+            kinship = run.finder.kinship(run.windows(*pairs_between(*groups))) if groups else 0
+            related[branch] = max(related[branch], np.interp(kinship, _KINSHIP, (0, _PLAINLY_RELATED)))
+            if kinship < 0:
                 # Loose groups are often related beyond what can be shown, so they keep their likeliest places.
                 are_plain = all(is_tight(one, distances, sizes) and is_long_enough(one, run.family) for one in groups)
                 # Among islands, the whole sequences say nothing against a pair that has proved itself.
@@ -144,7 +170,8 @@ def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: 
 def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:
     with stage("confidence", 0.9):
         confidence = confidence_of(cells, rank, run.family.offsets, run.compared, trust)
-        confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share)
+        as_bases = run.family.type != "protein" and run.settings.translation is None
+        confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share, as_bases)
     fixed = cells_of(run.anchored)
     confidence[fixed.first] = confidence[fixed.second] = 1
     return confidence

@@ -87,9 +87,8 @@ class Run:
         return self.settings.overlap and len(self.family) > 2
 
     def windows(self, first: np.ndarray, second: np.ndarray) -> Pairs:
-        # A sum over all paths needs the cells that are joined already, or no path would get past them.
-        keep_joined = self.settings.gives.probabilities
-        pairs = pairs_within(self.bounds, np.ascontiguousarray(first), np.ascontiguousarray(second), keep_joined)
+        first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
+        pairs = pairs_within(self.bounds, first, second, self.finder.passes_joined)
         for pair in np.flatnonzero(is_long(self.family.lengths, first, second)).tolist():
             narrow(pairs.window(pair))
         return pairs

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dialign.backends.posterior.backend import quickened
 from dialign.candidates.pairing import all_pairs, pivot_pairs
 from dialign.candidates.sketch import representatives
 from dialign.candidates.windows import LONG_CELLS
@@ -78,7 +79,8 @@ def _by_profile(family: Family, settings: Settings, together: int, depth: int) -
     with stage("backbone", 0.1):
         core = columns_of(family.subset(backbone), direct, depth + 1)
     placed, width = placed_by_hmm(family, backbone, core, settings)
-    _, runs = with_insertions(placed, width, family, replace(settings, is_minor=True), depth + settings.is_minor)
+    minor = replace(settings, is_minor=True, backend=quickened(settings.backend, family.type))
+    _, runs = with_insertions(placed, width, family, minor, depth + settings.is_minor)
     return Columns(np.unique(runs.columns(), return_inverse=True)[1].astype(np.int32), runs.confidences())
 
 

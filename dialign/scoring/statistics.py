@@ -2,9 +2,9 @@
 
 With p the chance that a random diagonal of the same length scores at least as much, the 1996 weight is -ln p. The
 length-corrected weight of DIALIGN 2 is -ln(1 - (1 - p)^places): the same for finding one anywhere in the matrix.
-Long diagonals that overlap are not independent tries, so places = rows x columns x (4.5 / length)^2, and at least 1.
-DIALIGN 2 gets that effect from simulation; with places = rows x columns, chance pairs of rare residues outweigh long
-weak diagonals, and SP on BAliBASE falls by 0.03.
+Long diagonals that overlap are not independent tries, so places = rows x columns x (c / length)^2, and at least 1,
+where c is the crowding length. DIALIGN 2 gets that effect from simulation; with places = rows x columns, chance pairs
+of rare residues outweigh long weak diagonals, and SP on BAliBASE falls by 0.03.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from dialign.runtime.jit import helper, kernel
 from dialign.runtime.simd import SHORT_LANES
 
 _LARGEST_SUM = 16_000  # so that the difference of two sums fits 16 bits
+CROWDING_LENGTH = 4.5
 
 
 class Channel(NamedTuple):
@@ -71,7 +72,9 @@ def surprise_table(scores: np.ndarray, background: np.ndarray, max_length: int) 
     return table
 
 
-def segment_scores(channels: Sequence[Channel], max_length: int, corrected: bool) -> SegmentScores:
+def segment_scores(
+    channels: Sequence[Channel], max_length: int, corrected: bool, crowding_length: float = CROWDING_LENGTH
+) -> SegmentScores:
     table = np.zeros((len(channels), SHORT_LANES, SHORT_LANES), np.int16)
     lowest, surprises = [], []
     for index, channel in enumerate(channels):
@@ -91,7 +94,7 @@ def segment_scores(channels: Sequence[Channel], max_length: int, corrected: bool
         table,
         np.array(lowest),
         np.array([np.pad(one, ((0, 0), (0, width - one.shape[1])), "edge") for one in surprises], np.float32),
-        2 * np.log(np.maximum(np.arange(max_length + 1), 1) / 4.5),
+        2 * np.log(np.maximum(np.arange(max_length + 1), 1) / crowding_length),
         corrected,
     )
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import dna, family, mutated, protein
+from helpers import columns_of, dna, family, mutated, protein
 from scipy import stats
 
 import dialign
@@ -34,6 +34,15 @@ def test_protein_weights_equal_enumeration_and_do_not_underflow():
         )
     assert table[120, -1] == pytest.approx(-120 * math.log(chance[scores.argmax()]))
     assert table[120, -1] > 745
+
+
+def test_a_chain_runs_through_a_window_of_one_cell_a_row(random):
+    word = dna(random, 30)
+    pair = family([word, word], "dna")
+    pairs = Pairs.whole(pair.lengths, [0], [1])
+    pairs.lower[:], pairs.upper[:] = np.arange(30), np.arange(30) + 1
+    found = maximum_alignments(segment_scores(channels_of(pair, None, None), 40, True), pair.offsets, pairs, 0.05)
+    assert found.length.tolist() == [30]
 
 
 def test_corrected_weight_of_a_planted_diagonal():
@@ -97,6 +106,22 @@ def test_chain_is_the_heaviest(random, type, translation, corrected, threshold, 
         [weights[key] for key in zip(first + length - 1, second - 55 + length - 1, length)], rel=1e-4
     )
     assert np.all(np.diff(first) >= length[:-1]) and np.all(np.diff(second) >= length[:-1])
+
+
+@pytest.mark.filterwarnings("ignore:.*looks like a circle")
+def test_a_later_round_lengthens_what_third_sequences_joined(random):
+    """The tail that a and b share is too weak alone. Their first chain prefers a longer word that c contradicts."""
+    core, decoy, left, right = dna(random, 26), dna(random, 36), dna(random, 60), dna(random, 60)
+    a = left + core + "TAC" + "A" * 25 + decoy
+    b = decoy + right + core + "TAC" + "C" * 25
+    c = left + core + "G" * 20
+    d = right + core + "G" * 20
+    alignment = dialign.align([a, b, c, d], backend="dialign", keep_diagonals=True)
+    one, other = (columns_of(alignment, row)[own.index(core) + 26 :][:3] for row, own in enumerate([a, b]))
+    assert np.array_equal(one, other) and alignment.aligned[:2, one].all()
+    trace = layout_of(alignment).trace
+    cells = [tuple(diagonal) for diagonal in np.column_stack(trace.diagonals[:3])[trace.accepted]]
+    assert trace.round.max() > 1 and len(set(cells)) == len(cells), "what is joined is not listed again"
 
 
 def test_threshold_removes_weak_diagonals(random):

@@ -33,7 +33,8 @@ def problem(hmm, sequences):
 
 def test_the_network_reads_many_sequences_as_it_reads_one(random):
     sequences = [protein(random, 50), "M", "MKXW*", protein(random, 9)]
-    alone = [tracks_of(shipped_model("protein").network, family([one]).codes)[FIRST_FEATURE:].T for one in sequences]
+    network = shipped_model("protein").network
+    alone = [tracks_of(network, [family([one]).codes])[0][FIRST_FEATURE:].T for one in sequences]
     assert read(sequences).context == pytest.approx(np.concatenate(alone), abs=1e-4)
 
 

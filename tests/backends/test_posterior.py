@@ -126,3 +126,12 @@ def test_min_confidence_sets_what_is_aligned(globins):
     strict = dialign.align(globins.records, min_confidence=0.9)
     assert np.array_equal(strict.positions, globins.positions)
     assert strict.confidence[strict.aligned].min() >= 0.9 > globins.confidence[globins.aligned].min() >= 0.4
+
+
+def test_decoys_score_like_unrelated_sequences(random):
+    """Cutting up the tracks of a sequence, instead of its letters, would put them several bits too low."""
+    strangers = family([protein(random, 150) for _ in range(40)])
+    reading, first = reading_of(strangers, None, None), np.arange(0, 40, 2)
+    real = reading.posteriors(Pairs.whole(strangers.lengths, first, first + 1), False).totals
+    chance = [reading.chance_totals(one, one + 1, False, 5) for one in first]
+    assert real.mean() == pytest.approx(np.mean(chance), abs=2)

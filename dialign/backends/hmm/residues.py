@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.context import OUTPUT_TRACKS, Network, outputs_of_many
+from dialign.backends.posterior.context import OUTPUT_TRACKS
+from dialign.backends.posterior.network import Network, outputs_of
 from dialign.backends.posterior.topology import FEATURES, OPENING
 from dialign.core.sequences import AMINO_ACIDS, Family
 
@@ -23,7 +24,7 @@ class Residues(NamedTuple):
 
 
 def residues_of(family: Family, network: Network) -> Residues:
-    outputs = outputs_of_many(network, family.codes, family.offsets)
+    outputs = outputs_of(network, family.codes, family.offsets)
     opening = np.exp(np.clip(outputs[:, OUTPUT_TRACKS.index(OPENING)], -3, 2))
-    context = outputs[:, -FEATURES:] * (family.codes < LETTERS)[:, None]
+    context = outputs[:, len(OUTPUT_TRACKS) - FEATURES : len(OUTPUT_TRACKS)] * (family.codes < LETTERS)[:, None]
     return Residues(family.offsets, family.codes, context, opening)

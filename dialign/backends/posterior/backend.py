@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from dialign.backends.base import Backend, Finder, Gives
@@ -11,8 +11,8 @@ from dialign.errors import require
 from dialign.scoring.evolution import Evolution, shipped_evolution
 
 if TYPE_CHECKING:
-    from dialign.backends.posterior.context import Network
     from dialign.backends.posterior.model import Model
+    from dialign.backends.posterior.network import Network
     from dialign.scoring.genetic_codes import Translation
 
 PRIORS = ("auto", "whole", "islands")
@@ -45,8 +45,18 @@ def evolution_of(backend: Backend, type: str) -> Evolution:
     return backend._evolution or shipped_evolution(type)
 
 
-def network_of(backend: Backend, type: str) -> Network:
+def quickened(backend: Backend, type: str) -> Posterior:
+    """With the small network, and no second reading."""
     from dialign.backends.posterior.model import shipped_model
 
     assert isinstance(backend, Posterior)
-    return (backend._model or shipped_model(type)).network
+    model = backend._model or shipped_model(type)
+    return replace(backend, _model=replace(model, network=quick_network_of(backend, type), company=None))
+
+
+def quick_network_of(backend: Backend, type: str) -> Network:
+    from dialign.backends.posterior.model import shipped_model
+
+    assert isinstance(backend, Posterior)
+    model = backend._model or shipped_model(type)
+    return model.quick or model.network

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from dialign.backends.base import Finder
-from dialign.backends.posterior.readings import Reading
+from dialign.backends.posterior.readings import Reading, ResidueReading
+from dialign.backends.posterior.rereading import Rereading, is_worth_rereading
 from dialign.backends.posterior.sweep import Posteriors
 from dialign.core.diagonals import Diagonals, Pairs, summed_cells
 from dialign.core.sequences import Family, clade_sizes
@@ -16,14 +17,15 @@ from dialign.runtime.threads import map_in_threads
 
 # This many bits of evidence double the odds that two sequences are related.
 BITS_SPREAD = 1.5
+SECOND_SHARE = {"protein": 0.4, "rna": 1.0}
 _CLADE_SHARPNESS = 0.95
 # Evidence this far from even odds needs no decoys, and long pairs get none.
 _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
 # Unrelated proteins of ordinary composition usually fall this far short of even odds.
-_CHANCE_UNDER_EVEN = 3.0
+_CHANCE_UNDER_EVEN = 5.0
 _DECOYS, _GROUP_DECOYS = 5, 36
 # About one pair of unrelated groups in thirty stands higher than this.
-_STRANGERS_LEAD = {"protein": 3.6, "dna": 2.9, "rna": 2.9}
+_STRANGERS_LEAD = {"protein": 3.6, "dna": 4.4, "rna": 2.9}
 _LONGEST_SHORT = 120
 _GOODWILL_BITS = 2.5
 # At these lengths, the bits by which about one unrelated pair in a hundred passes its decoys under the whole prior.
@@ -37,6 +39,8 @@ def _keys(pairs: Pairs) -> list[tuple[int, int]]:
 
 
 class PosteriorFinder(Finder):
+    passes_joined = True
+
     def __init__(self, reading: Reading, family: Family, prior: str) -> None:
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
@@ -69,6 +73,18 @@ class PosteriorFinder(Finder):
             beyond_even = evidence.mean() - reading.calibration.even_bits
             self.mixture *= float(np.interp(beyond_even, (-BITS_SPREAD, BITS_SPREAD), (0, 1)))
 
+    def learn_from(self, cells: Diagonals, says: np.ndarray) -> float:
+        reading = self.reading
+        if not (isinstance(reading, ResidueReading) and reading.model.company and self.mixture < 1):
+            return 0
+        if not is_worth_rereading(self.family, says > 0):
+            return 0
+        self.rereading = Rereading(self.family, reading, cells, says)
+        return (1 - self.mixture) * SECOND_SHARE[self.family.type]
+
+    def find_again(self, pairs: Pairs) -> Diagonals:
+        return self._of_known(self.rereading.cells(pairs))
+
     def find(self, pairs: Pairs) -> Diagonals:
         parts = []
         for islands, share in enumerate((1 - self.mixture, self.mixture)):
@@ -78,7 +94,9 @@ class PosteriorFinder(Finder):
                 if islands:
                     self.island_totals.update(zip(_keys(pairs), totals.tolist(), strict=True))
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
-        cells = summed_cells(parts, self.family.offsets)
+        return self._of_known(summed_cells(parts, self.family.offsets))
+
+    def _of_known(self, cells: Diagonals) -> Diagonals:
         codes, unknown = self.family.codes, self.family.unknown
         if codes.max() >= unknown:
             return cells.take((codes[cells.first] < unknown) & (codes[cells.second] < unknown))
@@ -91,21 +109,21 @@ class PosteriorFinder(Finder):
     def usual_total(self, first: int, second: int, islands: bool) -> float:
         return float(np.sort(self.reading.chance_totals(first, second, islands, _DECOYS))[_DECOYS // 2])
 
-    def are_strangers(self, pairs: Pairs) -> bool:
+    def kinship(self, pairs: Pairs) -> float:
         """By how far the totals stand above those of decoys, under either prior, in standard deviations."""
         lengths, keys = self.family.lengths, _keys(pairs)
         if (lengths[pairs.first] * lengths[pairs.second]).max() > _MOST_DECOY_CELLS:
-            return bool(self.evidence(pairs).mean() < self.reading.calibration.even_bits)
+            return min(float(self.evidence(pairs).mean()) - self.reading.calibration.even_bits, 0)
         leads = []
         for islands in (False, True):
             chance = np.array([self.reading.chance_totals(*key, islands, _GROUP_DECOYS // len(keys)) for key in keys])
             if np.isinf(chance).any():
-                return False
+                return 0
             usual = np.median(chance, axis=1)
             spread = np.abs(chance - usual[:, None]).mean() * math.sqrt(math.pi / 2)
             leads.append((self.reading.posteriors(pairs, islands, math.inf).totals - usual).mean() / max(spread, 1.0))
         # Chance islands have a long tail, so they may add little to what the whole prior sees.
-        return bool((leads[0] + min(leads[1], leads[0] + 1)) / 2 < _STRANGERS_LEAD[self.family.type])
+        return float(leads[0] + min(leads[1], leads[0] + 1)) / 2 - _STRANGERS_LEAD[self.family.type]
 
     def _whole_margin(self, first: int, second: int) -> float:
         """Bits by which a short pair looks related from end to end, beyond what one in a hundred does by chance.
@@ -127,6 +145,15 @@ class PosteriorFinder(Finder):
             usual = self.reading.unrelated_bits + self.reading.calibration.even_bits - _CHANCE_UNDER_EVEN
             margin -= max(self.usual_total(first, second, True) - usual, 0)
         return max(margin, self.whole_margin(first, second) + self.goodwill) if margin < _PLAIN_BITS else margin
+
+    def remoteness(self, distances: np.ndarray) -> np.ndarray:
+        """Among islands, the identity of two whole sequences says less than the evidence for what they share."""
+        if self.mixture < 0.5 or not self.island_totals:
+            return distances
+        first, second = np.array(list(self.island_totals)).T
+        totals, remoteness = np.array(list(self.island_totals.values())), distances.astype(float)
+        remoteness[first, second] = remoteness[second, first] = totals.min() - totals
+        return remoteness
 
     def relatedness(self, pairs: Pairs) -> np.ndarray:
         keys = _keys(pairs)

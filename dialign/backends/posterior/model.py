@@ -1,19 +1,26 @@
-"""The fitted values of the pair model, and the file that holds them."""
+"""The fitted values of the pair model, and the two files that hold them.
+
+NAME.json has the priors, the thresholds and the shapes of the networks. NAME.weights has the networks' arrays one
+after another, as little-endian float16.
+"""
 
 from __future__ import annotations
 
 import functools
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.context import Network
+from dialign.backends.posterior.network import Network
+from dialign.runtime.simd import aligned_empty
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 DATA = Path(__file__).resolve().parents[2] / "scoring" / "data"
+_HALF = "<f2"
 
 
 class Prior(NamedTuple):
@@ -35,34 +42,72 @@ class Calibration(NamedTuple):
     blends: list[list[float]]
 
 
+class Company(NamedTuple):
+    """For a second reading of proteins or RNAs that are related throughout, each in the company of the others."""
+
+    network: Network  # its outputs are added to those of the first
+    prior: Prior
+
+
 @dataclass(frozen=True)
 class Model:
     network: Network
     whole: Prior  # for sequences that are related throughout
     islands: Prior  # for sequences that share only some stretches, or nothing
     calibration: Calibration
+    company: Company | None = None
+    quick: Network | None = None  # a small network that imitates the first, for thousands of sequences
 
-    def to_json(self, provenance: dict[str, object]) -> str:
-        def plain(array: np.ndarray) -> list:
-            return np.round(array.astype(float), 4).tolist()
 
-        content: dict[str, object] = {"schema_version": SCHEMA_VERSION, "provenance": provenance}
-        for name, prior in (("whole", self.whole), ("islands", self.islands)):
-            weights = {key: float(f"{value:.5g}") for key, value in prior.weights.items()}
-            content[name] = {"weights": weights, "levels": plain(prior.levels), "overhang": round(prior.overhang, 5)}
-        content["calibration"] = self.calibration._asdict()
-        content["network"] = {name: plain(array) for name, array in self.network._asdict().items()}
-        lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in content.items())
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+def _prior_as_json(prior: Prior) -> dict[str, object]:
+    weights = {key: float(f"{value:.5g}") for key, value in prior.weights.items()}
+    levels = np.round(prior.levels.astype(float), 4).tolist()
+    return {"weights": weights, "levels": levels, "overhang": round(prior.overhang, 5)}
+
+
+def write_model(model: Model, path: Path, provenance: dict[str, object]) -> None:
+    priors, networks = {"whole": model.whole, "islands": model.islands}, {"first": model.network}
+    if model.company:
+        networks["company"], priors["company"] = model.company
+    if model.quick:
+        networks["quick"] = model.quick
+    content: dict[str, object] = {"schema_version": SCHEMA_VERSION, "provenance": provenance}
+    content |= {name: _prior_as_json(prior) for name, prior in priors.items()}
+    content["calibration"] = model.calibration._asdict()
+    content["networks"] = {
+        name: {"dilations": one.dilations.tolist(), "shapes": [array.shape for array in one[1:]]}
+        for name, one in networks.items()
+    }
+    lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in content.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    arrays = [array.ravel() for network in networks.values() for array in network[1:]]
+    np.concatenate(arrays).astype(_HALF).tofile(path.with_suffix(".weights"))
+
+
+def _networks(entries: dict[str, Any], path: Path) -> dict[str, Network]:
+    halves = np.fromfile(path, _HALF)
+    # Every array is a whole number of vectors, so they all start on a vector boundary.
+    values, start, networks = aligned_empty(halves.shape, np.float32), 0, {}
+    values[:] = halves
+    for name, entry in entries.items():
+        arrays = []
+        for shape in entry["shapes"]:
+            arrays.append(values[start : (start := start + math.prod(shape))].reshape(shape))
+        networks[name] = Network(np.array(entry["dilations"]), *arrays)
+    return networks
 
 
 @functools.cache
 def read_model(path: Path) -> Model:
     content = json.loads(path.read_text(encoding="utf-8"))
-    priors = (content["whole"], content["islands"])
-    whole, islands = (Prior(p["weights"], np.array(p["levels"], np.float32), p["overhang"]) for p in priors)
-    network = Network(**{name: np.array(values, np.float32) for name, values in content["network"].items()})
-    return Model(network, whole, islands, Calibration(**content["calibration"]))
+    networks = _networks(content["networks"], path.with_suffix(".weights"))
+
+    def prior(name: str) -> Prior:
+        return Prior(content[name]["weights"], np.array(content[name]["levels"], np.float32), content[name]["overhang"])
+
+    company = Company(networks["company"], prior("company")) if "company" in networks else None
+    calibration = Calibration(**content["calibration"])
+    return Model(networks["first"], prior("whole"), prior("islands"), calibration, company, networks.get("quick"))
 
 
 def shipped_model(type: str) -> Model:

@@ -100,15 +100,16 @@ def fill_emissions(
     log2 odds = gain x (features . features + bias + bias) + offset + (identity gain x identity, if the letters agree).
     `limits[0]` and `limits[1]` are each lane's exclusive range of steps.
     """
-    low = _four_tracks(tracks, FIRST_FEATURE, strip.row)
-    middle = _four_tracks(tracks, FIRST_FEATURE + 4, strip.row)
-    high = _four_tracks(tracks, FIRST_FEATURE + 8, strip.row)
+    a, b = _four_tracks(tracks, FIRST_FEATURE, strip.row), _four_tracks(tracks, FIRST_FEATURE + 4, strip.row)
+    c, d = _four_tracks(tracks, FIRST_FEATURE + 8, strip.row), _four_tracks(tracks, FIRST_FEATURE + 12, strip.row)
+    e = _four_tracks(tracks, FIRST_FEATURE + 16, strip.row)
     letter, identity, bias, _ = _four_tracks(tracks, LETTER, strip.row)
     after, before = load(limits, (0, 0)), load(limits, (1, 0))
     for step in range(strip.first_step, strip.stop_step):
         at = strip.column + step + 1 - LANES
-        score = _dot(low, tracks, FIRST_FEATURE, at, bias + load(tracks, (BIAS, at)))
-        score = _dot(high, tracks, FIRST_FEATURE + 8, at, _dot(middle, tracks, FIRST_FEATURE + 4, at, score))
+        score = _dot(b, tracks, FIRST_FEATURE + 4, at, _dot(a, tracks, FIRST_FEATURE, at, bias))
+        rest = _dot(d, tracks, FIRST_FEATURE + 12, at, _dot(c, tracks, FIRST_FEATURE + 8, at, load(tracks, (BIAS, at))))
+        score = _dot(e, tracks, FIRST_FEATURE + 16, at, score) + rest
         same = select(letter == load(tracks, (LETTER, at)), identity + load(tracks, (IDENTITY, at)), _floats(0))
         allowed = (_integers(step) > after) & (_integers(step) < before)
         for level in range(len(levels)):

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dialign.backends.posterior.context import tracks_of, tracks_of_record
+from dialign.backends.posterior.context import decoy_of, tracks_of, tracks_of_family
 from dialign.backends.posterior.model import Calibration, Model, Prior, shipped_model
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
-from dialign.backends.posterior.topology import BIAS, RESUME, TRACKS
+from dialign.backends.posterior.topology import BIAS, LEVELS, RESUME, TRACKS
 from dialign.core.diagonals import Pairs, summed_cells
-from dialign.core.sequences import Family, offsets_of
+from dialign.core.sequences import Family, concatenated_ranges, offsets_of
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
 
@@ -26,11 +27,25 @@ _FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
 _TO_OR_FROM_BASES = 0.003
 # By this much the weaker strand must pass even odds to have an island of its own.
 _OWN_MARGIN_BITS = 5.5
-_DECOY_BLOCKS = 20
+_DECOYS_KEPT = 200
+# Ends are this much likelier to match if all have the same letters there, and the longest sequence is short.
+_FIXED_ENDS, _SHORT = 200.0, (30, 70)
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
     return prior.weights | {RESUME: prior.weights[RESUME] * (FAMILY_BOOST if islands else 1)}
+
+
+def _for_short_proteins(prior: Prior, family: Family) -> Prior:
+    """The prior is fitted to domains, whose ends are arbitrary. A receptor's loops are cut at fixed residues."""
+    if family.type != "protein" or family.lengths.max() >= _SHORT[1]:
+        return prior
+    counts = np.concatenate([np.bincount(family.codes[at]) for at in (family.offsets[:-1], family.offsets[1:] - 1)])
+    alike = counts @ (counts - 1) / max(2 * len(family) * (len(family) - 1), 1)
+    favour = float(_FIXED_ENDS ** (alike * np.interp(family.lengths.max(), _SHORT, (1, 0))))
+    return prior._replace(
+        weights=prior.weights | {f"end {k}": prior.weights[f"end {k}"] * favour for k in range(LEVELS)}
+    )
 
 
 class Reading(ABC):
@@ -47,30 +62,35 @@ class Reading(ABC):
 
 
 class ResidueReading(Reading):
-    def __init__(self, family: Family, model: Model) -> None:
-        self.offsets, self.priors = family.offsets, (model.whole, model.islands)
+    def __init__(self, family: Family, model: Model, tracks: list[np.ndarray] | None = None) -> None:
+        self.model, self.codes, self.decoy = model, family.codes, functools.lru_cache(_DECOYS_KEPT)(self._decoy)
+        self.offsets, self.priors = family.offsets, (_for_short_proteins(model.whole, family), model.islands)
         self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
-        tracks = [tracks_of_record(model.network, record, family.type)[None] for record in family.records]
-        self.layouts: list[TrackLayout] = [lay_out(tracks, prior.overhang) for prior in self.priors]
+        tracks = tracks or tracks_of_family(model.network, family)
+        self.layouts = [lay_out([one[None] for one in tracks], prior.overhang) for prior in self.priors]
+
+    def tracks(self) -> np.ndarray:
+        """[track, position]"""
+        layout = self.layouts[0]
+        return layout.tracks[0][:, concatenated_ranges(layout.origins + 1, np.diff(self.offsets))]
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         prior = self.priors[islands]
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
         return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF, least_total)
 
+    def _decoy(self, sequence: int, number: int) -> np.ndarray:
+        codes = self.codes[self.offsets[sequence] : self.offsets[sequence + 1]]
+        return tracks_of(self.model.network, [decoy_of(codes, np.random.default_rng(number))])[0][None]
+
     def chance_totals(self, first: int, second: int, islands: bool, count: int) -> np.ndarray:
-        """Against decoys: the second sequence backwards, with its blocks in other orders."""
+        """Against decoys of the second sequence."""
         tracks, origins = self.layouts[islands]
         lengths, prior = np.diff(self.offsets), self.priors[islands]
-        one, other = (tracks[:, :, origins[s] + 1 : origins[s] + 1 + lengths[s]] for s in (first, second))
-        random, block = (
-            np.random.default_rng(0),
-            np.arange(lengths[second]) // (lengths[second] // _DECOY_BLOCKS + 1),
-        )
-        orders = (np.argsort(random.permutation(block[-1] + 1)[block], kind="stable")[::-1] for _ in range(count))
+        one = tracks[:, :, origins[first] + 1 : origins[first] + 1 + lengths[first]]
         sizes = lengths[[first] + [second] * count]
-        layout = lay_out([one, *(other[:, :, order] for order in orders)], prior.overhang)
+        layout = lay_out([one, *(self.decoy(second, number) for number in range(count))], prior.overhang)
         pairs = Pairs.whole(sizes, np.zeros(count), np.arange(1, count + 1))
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
         return posteriors(ResidueMachine, odds, layout, offsets_of(sizes), pairs, 1.0, math.inf).totals
@@ -85,7 +105,7 @@ class CodonReading(Reading):
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
         bases, spans = shipped_model(family.type), [family.span(sequence) for sequence in range(len(family))]
         self.odds = [self._odds([model, bases], islands) for islands in (False, True)]
-        of_bases = [[tracks_of(bases.network, family.codes[span])] if translation.mixed else [] for span in spans]
+        of_bases = [tracks_of(bases.network, [family.codes[span]]) if translation.mixed else [] for span in spans]
         self.layouts: list[list[TrackLayout]] = []
         for strand in "+-":
             amino_acids = translation.amino_acids(family, strand)
@@ -146,7 +166,7 @@ def blended_weights(prior: Prior, blend: list[float], level: int) -> dict[str, f
 def _codon_tracks(model: Model, amino_acids: np.ndarray, strand: str) -> np.ndarray:
     tracks, order = np.empty((TRACKS, len(amino_acids)), np.float32), 1 if strand == "+" else -1
     for frame in range(min(3, len(amino_acids))):
-        tracks[:, frame::3] = tracks_of(model.network, amino_acids[frame::3][::order])[:, ::order]
+        tracks[:, frame::3] = tracks_of(model.network, [amino_acids[frame::3][::order]])[0][:, ::order]
     return tracks
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 # Rows of a sequence's tracks: what the kernels know about each of its positions.
 LETTER, IDENTITY, BIAS, OPENING, OVERHANG, FIRST_FEATURE = range(6)
-FEATURES = 12
+FEATURES = 20
 TRACKS = FIRST_FEATURE + FEATURES
 LEVELS = 3
 

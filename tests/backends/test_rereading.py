@@ -1,0 +1,102 @@
+import itertools
+
+import numpy as np
+import pytest
+from helpers import assert_intact, dna, family, mutated, protein, reverse_complement
+
+import dialign
+from dialign.backends.posterior.company import OUTPUTS, Doubt, company_inputs
+from dialign.backends.posterior.pairing import with_partners_support
+from dialign.backends.posterior.readings import reading_of
+from dialign.backends.posterior.rereading import Rereading
+from dialign.core.diagonals import Pairs, single_cells
+from dialign.core.sequences import owners
+from dialign.scoring.folding import Pairing
+
+
+@pytest.fixture
+def first_reading(random):
+    common = protein(random, 90)
+    relatives = family([mutated(random, common, 0.55, 0.04) for _ in range(3)] + [common[20:70] + "XX*"])
+    reading, pairs = reading_of(relatives, None, None), Pairs.whole(relatives.lengths, *np.triu_indices(4, 1))
+    return relatives, reading, pairs, reading.posteriors(pairs, False).cells
+
+
+def as_matrix(cells, size):
+    matrix = np.zeros((size, size))
+    np.add.at(matrix, (cells.first, cells.second), cells.weight)
+    return matrix
+
+
+def test_a_residue_gets_the_mean_of_its_likely_partners(random, first_reading):
+    relatives, reading, _, cells = first_reading
+    says, owner, codes = random.random((4, 4)) * (1 - np.eye(4)), owners(relatives.offsets), relatives.codes
+    inputs = company_inputs(relatives, reading.tracks(), cells, says)
+    probability = as_matrix(cells, len(owner)) + as_matrix(cells, len(owner)).T
+    shares = probability * (says / says.sum(axis=1, keepdims=True))[np.ix_(owner, owner)]
+    own, letters = inputs[:, :OUTPUTS], codes[:, None] == np.arange(20)
+    position = np.arange(len(owner))
+    ends = [np.isin(position, relatives.offsets), np.isin(position + 1, relatives.offsets)]
+    expected = np.column_stack(
+        [
+            (shares * probability).sum(axis=1),
+            (shares * (letters @ letters.T)).sum(axis=1),
+            shares @ np.column_stack([np.ones(len(owner)), *ends, own, 3 * letters]),
+        ]
+    )
+    assert expected[:, 2].mean() > 0.5
+    assert inputs[:, OUTPUTS:-2] == pytest.approx(expected, abs=1e-4)
+
+
+def test_narrowed_windows_hold_every_first_cell_and_never_turn_back(first_reading):
+    relatives, _, pairs, cells = first_reading
+    narrowed, matrix = Doubt(cells, relatives.offsets).narrowed(pairs), as_matrix(cells, relatives.offsets[-1])
+    for pair, (first, second) in enumerate(itertools.combinations(range(4), 2)):
+        lower, upper = narrowed.window(pair)
+        rows, columns = np.nonzero(matrix[relatives.span(first), relatives.span(second)])
+        assert len(rows) and np.all((lower[rows] <= columns) & (columns < upper[rows]))
+        assert np.diff(lower).min() >= 0 and np.diff(upper).min() >= 0
+    assert (narrowed.upper - narrowed.lower).sum() < 0.5 * (pairs.upper - pairs.lower).sum()
+
+
+def test_a_pair_with_no_first_cells_is_searched_whole(first_reading):
+    relatives, _, pairs, cells = first_reading
+    narrowed = Doubt(cells.take(cells.first < 0), relatives.offsets).narrowed(pairs)
+    assert np.array_equal(narrowed.lower, pairs.lower) and np.array_equal(narrowed.upper, pairs.upper)
+
+
+def test_narrowing_loses_next_to_nothing(first_reading):
+    relatives, reading, pairs, cells = first_reading
+    again, size = Rereading(relatives, reading, cells, 1 - np.eye(4)), relatives.offsets[-1]
+    narrow, whole = as_matrix(again.cells(pairs), size), as_matrix(again.reading.posteriors(pairs, False).cells, size)
+    assert np.abs(narrow - whole).sum() < 0.03 * whole.sum()
+
+
+def test_aligned_bases_support_the_alignment_of_their_partners():
+    pairing = Pairing(np.array([1, 12]), np.array([8, 19]), np.array([0.64, 0.25], np.float32))
+    cells = single_cells(np.array([1, 8]), np.array([12, 18]), np.array([1.0, 0.85], np.float32))
+    found = as_matrix(with_partners_support(cells, pairing, np.array([0, 10, 20])), 20)
+    carried = 0.8 * 0.5
+    assert found[[1, 8, 8], [12, 18, 19]] == pytest.approx([1, 0.85 / (0.85 + carried), carried / (0.85 + carried)])
+    assert np.count_nonzero(found) == 3
+
+
+def test_hairpins_with_no_letters_in_common_are_aligned_as_rna_and_not_as_dna(random):
+    def right_share(sequences, starts, type):
+        alignment = dialign.align(sequences, type=type)
+        assert_intact(alignment, sequences)
+        columns = [np.flatnonzero(row >= 0)[start:][:28] for row, start in zip(alignment.positions, starts)]
+        return np.mean([one == other for one, other in itertools.combinations(columns, 2)])
+
+    shares = []
+    for _ in range(4):
+        head, tail = dna(random, 30), dna(random, 30)
+        lefts = [mutated(random, head, 0.3) + "A" * random.integers(12) for _ in range(6)]
+        stems = ["".join(random.choice(list("GGCCAT"), 12)) for _ in lefts]
+        rights = ["A" * random.integers(12) + mutated(random, tail, 0.3) for _ in lefts]
+        sequences = [
+            a + stem + dna(random, 4) + reverse_complement(stem) + b for a, stem, b in zip(lefts, stems, rights)
+        ]
+        shares.append([right_share(sequences, list(map(len, lefts)), type) for type in ("rna", "dna")])
+    as_rna, as_dna = np.mean(shares, axis=0)
+    assert as_rna > 0.7 and as_rna > as_dna + 0.15

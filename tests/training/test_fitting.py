@@ -1,0 +1,48 @@
+"""These need the `training` extra."""
+
+import numpy as np
+import pytest
+from helpers import fasta, mutated, protein
+
+from dialign.backends.posterior.network import outputs_of
+from dialign.core.sequences import offsets_of
+from training.examples import Examples, Folders
+from training.references import parse_reference
+
+pytest.importorskip("torch")
+
+
+def test_the_exported_network_gives_what_was_fitted(random):
+    import torch
+
+    from training.torch_network import Noise, Shape, TorchNetwork
+
+    network = TorchNetwork(Shape(32, (1, 4), 5), random.normal(size=(22, 23)), Noise(0.1, 0.2), random).eval()
+    network.dtype = torch.float32
+    torch.nn.init.normal_(network.from_inputs)
+    sequences, inputs = [random.integers(22, size=size) for size in (30, 1, 12)], random.random((43, 5), np.float32)
+    codes = np.concatenate(sequences)
+    expected = network.outputs(network.states(sequences, inputs), codes).detach().numpy()
+    found = outputs_of(network.exported(), codes, offsets_of(map(len, sequences)), inputs)
+    assert found[:, :23] == pytest.approx(expected, abs=1e-4)
+
+
+def test_fitting_learns_a_substitution_that_no_matrix_has(random):
+    from training.pair_model import Fitter, Recipe
+    from training.torch_network import Noise, Shape
+
+    swap, ancestors = str.maketrans("WDKF", "DWFK"), [protein(random, 50) for _ in range(30)]
+    references = [parse_reference("", fasta([one, mutated(random, one, 0.5).translate(swap)])) for one in ancestors]
+    examples = Examples(Folders(references, np.arange(1, 31)), Folders([], np.empty(0)), random)
+    fitter = Fitter(
+        "protein", Recipe(Shape(32, (1,)), Noise(), 60, 1.0, 1.0, batch=4, island_batch=0, rate=0.03), examples
+    )
+
+    def likeness():
+        pair = parse_reference("", fasta(["W", "D"])).family
+        first, second = outputs_of(fitter.network.exported(), pair.codes, pair.offsets)
+        return first[1] + second[1] + first[3:] @ second[3:]
+
+    before = likeness()
+    fitter.fit()
+    assert before < 0 < likeness()
