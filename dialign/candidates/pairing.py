@@ -7,7 +7,7 @@ import numpy as np
 from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
 
-PIVOTS = 16
+PIVOTS = 12
 NEIGHBOURS = 6
 
 

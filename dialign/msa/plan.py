@@ -22,7 +22,7 @@ _SMALL_BACKBONE = 16
 PROFILE_BACKBONE = 32
 _FEW_FOR_PROFILE = 100
 # The engine takes about two seconds for this many cells.
-_ENGINE_CELLS = 1.5e8
+_ENGINE_CELLS = 1.15e8
 _MOST_CELLS = 100_000_000
 # The profiles of all the nodes of a tree are in memory at once, so no more than this is worked on at a time.
 PIECE_BYTES = 100 << 20

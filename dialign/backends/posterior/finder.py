@@ -23,7 +23,7 @@ _CLADE_SHARPNESS = 0.95
 _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
 # Unrelated proteins of ordinary composition usually fall this far short of even odds.
 _CHANCE_UNDER_EVEN = 5.0
-_DECOYS, _GROUP_DECOYS = 5, 36
+_DECOYS, _GROUP_DECOYS, _ONE_DECOY_BITS = 5, 36, 12
 # About one pair of unrelated groups in thirty stands higher than this.
 _STRANGERS_LEAD = {"protein": 3.6, "dna": 4.4, "rna": 2.9}
 _LONGEST_SHORT = 120
@@ -106,8 +106,12 @@ class PosteriorFinder(Finder):
         """In bits, that each pair shares anything."""
         return self.reading.posteriors(pairs, True, math.inf).totals - self.reading.unrelated_bits
 
-    def usual_total(self, first: int, second: int, islands: bool) -> float:
-        return float(np.sort(self.reading.chance_totals(first, second, islands, _DECOYS))[_DECOYS // 2])
+    def usual_total(self, first: int, second: int, islands: bool, doubtful: float) -> float:
+        """The median of decoys. One decoy is enough if it is far from the total that would be `doubtful`."""
+        totals = self.reading.chance_totals(first, second, islands, 1)
+        if abs(totals[0] - doubtful) < _ONE_DECOY_BITS:
+            totals = self.reading.chance_totals(first, second, islands, _DECOYS)
+        return float(np.sort(totals)[len(totals) // 2])
 
     def kinship(self, pairs: Pairs) -> float:
         """By how far the totals stand above those of decoys, under either prior, in standard deviations."""
@@ -131,11 +135,13 @@ class PosteriorFinder(Finder):
         Such a pair has no room for an island that could prove itself.
         """
         lengths = self.family.lengths[[first, second]]
-        if lengths.max() > _LONGEST_SHORT or (chance := self.usual_total(first, second, False)) == -math.inf:
+        if lengths.max() > _LONGEST_SHORT:
             return -math.inf
         pair = Pairs.whole(self.family.lengths, np.array([first]), np.array([second]))
         total = self.reading.posteriors(pair, False, math.inf).totals[0]
-        return float(total - chance - np.interp(lengths.min(), *_WHOLE_BY_CHANCE))
+        doubtful = float(total - np.interp(lengths.min(), *_WHOLE_BY_CHANCE))
+        chance = self.usual_total(first, second, False, doubtful)
+        return -math.inf if chance == -math.inf else doubtful - chance
 
     def margin(self, first: int, second: int, bits: float) -> float:
         """By how many bits a pair with this evidence for islands passes even odds of being related."""
@@ -143,7 +149,7 @@ class PosteriorFinder(Finder):
         if -_PLAIN_BITS < margin < _PLAIN_BITS and self.family.lengths[[first, second]].prod() < _MOST_DECOY_CELLS:
             # An odd composition that both share is no evidence.
             usual = self.reading.unrelated_bits + self.reading.calibration.even_bits - _CHANCE_UNDER_EVEN
-            margin -= max(self.usual_total(first, second, True) - usual, 0)
+            margin -= max(self.usual_total(first, second, True, usual + margin) - usual, 0)
         return max(margin, self.whole_margin(first, second) + self.goodwill) if margin < _PLAIN_BITS else margin
 
     def remoteness(self, distances: np.ndarray) -> np.ndarray:
