@@ -24,7 +24,7 @@ _FAR_DOUBT, _FAR_DOUBT_IN_SMALL = 0.25, 0.05
 _PAIRS_TRIED, _MOST_TRIED, _SAMPLE = 9, 1000, 80
 _CUTS = (0.1, 0.2, 0.4)
 # Ancestors know nothing of base pairs, so among a few short RNAs they stand only for the closest.
-_FEW_RNAS, _SHORT_RNA, _RNA_CUT = 60, 600, 0.05
+_FEW_RNAS, _SHORT_RNA, _RNA_CUT = 60, 600, 0.02
 
 
 def family_model(family: Family, settings: Settings) -> FamilyModel:

@@ -135,3 +135,15 @@ def test_decoys_score_like_unrelated_sequences(random):
     real = reading.posteriors(Pairs.whole(strangers.lengths, first, first + 1), False).totals
     chance = [reading.chance_totals(one, one + 1, False, 5) for one in first]
     assert real.mean() == pytest.approx(np.mean(chance), abs=2)
+
+
+def test_whole_proteins_keep_a_motif_at_their_ends_together(random):
+    together = 0
+    for _ in range(10):
+        body = protein(random, 100)
+        tails = ("".join(random.choice(list("KSAGTP"), random.integers(5, 18))) for _ in range(6))
+        rows = dialign.align(
+            ["M" + mutated(random, body, 0.5) + tail + "SQE" + random.choice(list("YFL")) for tail in tails]
+        ).rows()
+        together += all(row[-4:-1].upper() == "SQE" for row in rows)
+    assert together >= 8

@@ -28,21 +28,22 @@ _TO_OR_FROM_BASES = 0.003
 # By this much the weaker strand must pass even odds to have an island of its own.
 _OWN_MARGIN_BITS = 5.5
 _DECOYS_KEPT = 200
-# Ends are this much likelier to match if all have the same letters there, and the longest sequence is short.
-_FIXED_ENDS, _SHORT = 200.0, (30, 70)
+# Ends are this much likelier to match if all sequences have the same letters there.
+_FIXED_ENDS, _ALIKE_BY_CHANCE = 300.0, 0.1
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
     return prior.weights | {RESUME: prior.weights[RESUME] * (FAMILY_BOOST if islands else 1)}
 
 
-def _for_short_proteins(prior: Prior, family: Family) -> Prior:
-    """The prior is fitted to domains, whose ends are arbitrary. A receptor's loops are cut at fixed residues."""
-    if family.type != "protein" or family.lengths.max() >= _SHORT[1]:
+def _with_own_ends(prior: Prior, family: Family) -> Prior:
+    """The prior is fitted to domains, whose ends are arbitrary. Those of whole proteins, or of a receptor's loops, are
+    homologous, and show it by having the same letters."""
+    if family.type != "protein":
         return prior
     counts = np.concatenate([np.bincount(family.codes[at]) for at in (family.offsets[:-1], family.offsets[1:] - 1)])
     alike = counts @ (counts - 1) / max(2 * len(family) * (len(family) - 1), 1)
-    favour = float(_FIXED_ENDS ** (alike * np.interp(family.lengths.max(), _SHORT, (1, 0))))
+    favour = float(_FIXED_ENDS ** np.interp(alike, (_ALIKE_BY_CHANCE, 1), (0, 1)))
     return prior._replace(
         weights=prior.weights | {f"end {k}": prior.weights[f"end {k}"] * favour for k in range(LEVELS)}
     )
@@ -64,7 +65,7 @@ class Reading(ABC):
 class ResidueReading(Reading):
     def __init__(self, family: Family, model: Model, tracks: list[np.ndarray] | None = None) -> None:
         self.model, self.codes, self.decoy = model, family.codes, functools.lru_cache(_DECOYS_KEPT)(self._decoy)
-        self.offsets, self.priors = family.offsets, (_for_short_proteins(model.whole, family), model.islands)
+        self.offsets, self.priors = family.offsets, (_with_own_ends(model.whole, family), model.islands)
         self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
         tracks = tracks or tracks_of_family(model.network, family)
