@@ -52,11 +52,11 @@ def _examples(sources: Sources, alphabet: str) -> Examples:
     return Examples(whole, islands, np.random.default_rng(_SEED))
 
 
-def for_new_families(prior: Prior, alphabet: str) -> Prior:
+def for_new_families(prior: Prior, alphabet: str, islands: bool = False) -> Prior:
     """The network knows its own examples too well, and most of those are domains. The shifts are cross-validated."""
     if alphabet != "protein":
         return prior
-    factors = {f"open {level}": _SHORT_GAPS for level in range(LEVELS)} | {"long open": _LONG_GAPS}
+    factors = {} if islands else {f"open {level}": _SHORT_GAPS for level in range(LEVELS)} | {"long open": _LONG_GAPS}
     weights = {name: value * factors.get(name, 1) for name, value in prior.weights.items()}
     return prior._replace(weights=weights, levels=prior.levels + _LEVEL_SHIFT)
 
@@ -71,7 +71,8 @@ def first_reading(sources: Sources, alphabet: str) -> Model:
         fitter.teacher = Teacher(sources.structures, sources.profiles, recipe.shape.units, fitter.random)
     fitter.fit()
     whole, islands = fitter.priors(recipe.temper)
-    return Model(fitter.network.exported(), for_new_families(whole, alphabet), islands, _UNCALIBRATED)
+    whole, islands = for_new_families(whole, alphabet), for_new_families(islands, alphabet, islands=True)
+    return Model(fitter.network.exported(), whole, islands, _UNCALIBRATED)
 
 
 def _groups(sources: Sources, alphabet: str, random: np.random.Generator) -> Callable[[int], Group]:
