@@ -169,6 +169,8 @@ def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: 
 
 def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:
     with stage("confidence", 0.9):
+        if run.finder.confidence_power != 1:
+            cells = cells._replace(weight=cells.weight**run.finder.confidence_power)
         confidence = confidence_of(cells, rank, run.family.offsets, run.compared, trust)
         as_bases = run.family.type != "protein" and run.settings.translation is None
         confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share, as_bases)
