@@ -120,3 +120,14 @@ def test_comparison_of_back_ends(globins):
     assert list(comparison.entries) == BACKENDS
     assert comparison.entries["posterior"].accuracy.sp == 1 > comparison.entries["dialign"].accuracy.sp > 0.5
     assert np.allclose(comparison.agreement, comparison.agreement.T) and np.all(comparison.agreement.diagonal() == 1)
+
+
+def test_two_groups_prove_a_kinship_that_no_pair_of_them_shows(random, monkeypatch):
+    from dialign.backends.posterior.finder import PosteriorFinder
+
+    common = protein(random, 150)
+    ancestors = [mutated(random, common, 0.35) for _ in range(2)]
+    sequences = [mutated(random, one, 0.05) for one in ancestors for _ in range(3)]
+    monkeypatch.setattr(PosteriorFinder, "relatedness", lambda self, pairs: np.full(len(pairs.first), 0.01))
+    alignment = dialign.align(sequences)
+    assert len(set(layout_of(alignment).column_of.tolist())) < 170 and alignment.aligned.all(axis=0).sum() > 120

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dialign.scoring.folding import Pairing
 
 # Beyond these, a second reading costs more than it gains: pair cells of proteins, and bases to fold.
-MOST_CELLS, MOST_BASES = 5e7, 60_000
+MOST_CELLS, MOST_BASES = 1.2e7, 60_000
 _LONGEST_RNA = 4000
 
 
