@@ -104,7 +104,10 @@ def base_layout(proteins: Layout, codons: Codons) -> Layout:
     sizes = codons.sizes
     confidence = None if proteins.confidence is None else np.repeat(proteins.confidence, sizes)
     columns = 3 * np.repeat(proteins.column_of, sizes) + codons.place
-    layout = Layout.of(codons.family, columns, np.repeat(proteins.aligned, sizes), confidence, 3 * proteins.width)
+    aligned = np.repeat(proteins.aligned, sizes)
+    # Where all the other codons of a column are partial, a base may have no partner.
+    aligned &= (np.bincount(columns, aligned)[columns] > 1) | (len(codons.family) == 1)
+    layout = Layout.of(codons.family, columns, aligned, confidence, 3 * proteins.width)
     return replace(layout, trace=proteins.trace and _trace_of_bases(proteins.trace, codons), in_codons=True)
 
 

@@ -29,7 +29,7 @@ _LEAST_TRUST = 1e-3
 _PROVED = 0.5
 _PLAINLY_RELATED = 0.999
 # Over this range of their kinship, two groups prove together what no one pair of them could.
-_KINSHIP = (0.0, 2.0)
+_KINSHIP = (0.0, 1.5)
 _DISTANCE_FLOOR = 0.1
 _CLOSENESS_POWER = 2
 

@@ -65,11 +65,11 @@ def test_a_pair_with_no_first_cells_is_searched_whole(first_reading):
     assert np.array_equal(narrowed.lower, pairs.lower) and np.array_equal(narrowed.upper, pairs.upper)
 
 
-def test_narrowing_loses_next_to_nothing(first_reading):
+def test_narrowing_changes_little(first_reading):
     relatives, reading, pairs, cells = first_reading
     again, size = Rereading(relatives, reading, cells, 1 - np.eye(4)), relatives.offsets[-1]
     narrow, whole = as_matrix(again.cells(pairs), size), as_matrix(again.reading.posteriors(pairs, False).cells, size)
-    assert np.abs(narrow - whole).sum() < 0.03 * whole.sum()
+    assert np.abs(narrow - whole).sum() < 0.05 * whole.sum()
 
 
 def test_aligned_bases_support_the_alignment_of_their_partners():

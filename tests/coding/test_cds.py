@@ -122,3 +122,8 @@ def test_one_gene_alone_has_its_exons_end_at_splice_sites():
     assert len(exons) == 3
     # The first exon of this gene has cryptic donor sites before its true one.
     assert (np.abs(np.array([(one.start, one.end) for one in segments]) - exons) <= [[0, 20], [3, 3], [3, 3]]).all()
+
+
+def test_a_base_beside_only_partial_codons_is_not_aligned():
+    alignment = dialign.align(["A", "AA"], type="dna", translate=True, min_confidence=0)
+    assert alignment.aligned.sum(axis=0).tolist() == [0, 2]

@@ -23,6 +23,8 @@ OPEN, INSERT_ON, DELETE_ON = 0.02, 0.6, 0.6
 _LONGEST_COUNTED = 12
 ANYWHERE = 0.1
 _BACKGROUND_RESIDUES = 1500
+# The network sees where a sequence ends, so the contexts of this many residues there agree even among strangers.
+_END_RESIDUES = 3
 
 
 class Hmm(NamedTuple):
@@ -109,7 +111,9 @@ def bits_by_column(hmm: Hmm, residues: Residues, column: np.ndarray) -> np.ndarr
     """The summed scores of the residues in each column."""
     held = np.flatnonzero((column >= 0) & (residues.codes < LETTERS))
     bits = hmm.scores[residues.codes[held], column[held]] - OFFSET_BITS
-    bits += np.einsum("pf,fp->p", residues.context[held], hmm.scores[LETTERS:, column[held]])
+    owner = owners(residues.offsets)[held]
+    is_inner = np.minimum(held - residues.offsets[owner], residues.offsets[owner + 1] - 1 - held) >= _END_RESIDUES
+    bits += np.einsum("pf,fp->p", residues.context[held], hmm.scores[LETTERS:, column[held]]) * is_inner
     return np.bincount(column[held], bits, hmm.width)
 
 

@@ -26,8 +26,8 @@ _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
 # Unrelated proteins of ordinary composition usually fall this far short of even odds.
 _CHANCE_UNDER_EVEN = 5.0
 _DECOYS, _GROUP_DECOYS, _ONE_DECOY_BITS = 5, 36, 12
-# About one pair of unrelated groups in thirty stands higher than this.
-_STRANGERS_LEAD = {"protein": 3.6, "dna": 4.4, "rna": 2.9}
+# One to three pairs of unrelated groups in a hundred stand higher; for RNA, whose families are remote, more do.
+_STRANGERS_LEAD = {"protein": 4.3, "dna": 4.4, "rna": 2.9}
 _LONGEST_SHORT = 120
 _GOODWILL_BITS = 2.5
 # At these lengths, the bits by which about one unrelated pair in a hundred passes its decoys under the whole prior.
