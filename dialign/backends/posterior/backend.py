@@ -45,18 +45,20 @@ def evolution_of(backend: Backend, type: str) -> Evolution:
     return backend._evolution or shipped_evolution(type)
 
 
-def quickened(backend: Backend, type: str) -> Posterior:
-    """With the small network, and no second reading."""
+def _model_of(backend: Backend, type: str) -> Model:
     from dialign.backends.posterior.model import shipped_model
 
     assert isinstance(backend, Posterior)
-    model = backend._model or shipped_model(type)
-    return replace(backend, _model=replace(model, network=quick_network_of(backend, type), company=None))
+    return backend._model or shipped_model(type)
 
 
 def quick_network_of(backend: Backend, type: str) -> Network:
-    from dialign.backends.posterior.model import shipped_model
-
-    assert isinstance(backend, Posterior)
-    model = backend._model or shipped_model(type)
+    model = _model_of(backend, type)
     return model.quick or model.network
+
+
+def quickened(backend: Backend, type: str) -> Posterior:
+    """With the small network, and no second reading."""
+    assert isinstance(backend, Posterior)
+    model = replace(_model_of(backend, type), network=quick_network_of(backend, type), company=None)
+    return replace(backend, _model=model)
