@@ -18,7 +18,7 @@ from dialign.api.inputs import (
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
-from dialign.core.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
 from dialign.core.anchors import Anchor, anchor_diagonals
 from dialign.core.sequences import Family, Record, guess_type
 from dialign.core.text import PathLike
@@ -26,7 +26,8 @@ from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, anchors_of, naming, read_additions, read_alignment, text_limit
 from dialign.msa.pairwise import PairAlignment, align_two, check_pair
 from dialign.msa.plan import base_memory, check_size
-from dialign.runtime.events import log
+from dialign.msa.settings import Settings
+from dialign.runtime.events import log, some_of, warn
 from dialign.runtime.machine import require_memory
 from dialign.scoring.genetic_codes import Translation
 
@@ -92,12 +93,22 @@ def align(
     if frames := frames_if_coding(family, settings):
         from dialign.coding.cds import align_codons
 
-        return align_codons(frames, settings)
+        return _checked(align_codons(frames, settings), settings)
     if family.type != "protein" and settings.translation is None and looks_coding(family):
         log.info("these sequences look protein-coding; --cds or --translate will probably align them better")
     from dialign.msa.family import align_family
 
-    return align_family(family, settings)
+    return _checked(align_family(family, settings), settings)
+
+
+def _checked(alignment: Alignment, settings: Settings, first: int = 0) -> Alignment:
+    """Warns of the rows from `first` on that are related to none. Only probabilities can tell."""
+    from dialign.msa.finish.claims import strangers_of
+
+    if settings.gives.probabilities and len(rows := strangers_of(layout_of(alignment), first)):
+        names = some_of(alignment.records[row].name for row in rows)
+        warn(f"related to none of the other sequences, or only in a few residues: {names}")
+    return alignment
 
 
 def align_pair(
@@ -208,10 +219,12 @@ def add(
         assert frames is not None
         from dialign.coding.cds import add_codons
 
-        return add_codons(base, frames, settings, keep_length)
-    together = oriented(together, settings.translation, adjust_direction, len(base))
-    warn_of_rotations(together, len(base))
-    added = together.subset(range(len(base), len(together)))
-    from dialign.msa.adding import add_to
+        addition = add_codons(base, frames, settings, keep_length)
+    else:
+        together = oriented(together, settings.translation, adjust_direction, len(base))
+        warn_of_rotations(together, len(base))
+        from dialign.msa.adding import add_to
 
-    return add_to(base, other or added, settings, keep_length)
+        addition = add_to(base, other or together.subset(range(len(base), len(together))), settings, keep_length)
+    _checked(addition.alignment, settings, len(base))
+    return addition

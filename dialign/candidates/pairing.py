@@ -15,13 +15,13 @@ def all_pairs(count: int) -> np.ndarray:
     return ~np.eye(count, dtype=bool)
 
 
-def pivot_pairs(family: Family) -> np.ndarray:
+def pivot_pairs(family: Family, pivots: int = PIVOTS, neighbours: int = NEIGHBOURS) -> np.ndarray:
     """Every sequence with a few pivots spread over the family, and with its nearest neighbours.
 
     Overlap weights carry the evidence between the other pairs, since any two sequences share all the pivots.
     """
     count = len(family)
-    if count <= 2 * PIVOTS:
+    if count <= 2 * pivots:
         return all_pairs(count)
     from dialign.candidates.sketch import similarities, sketch_of  # the plan reads this file before any kernel loads
 
@@ -33,8 +33,8 @@ def pivot_pairs(family: Family) -> np.ndarray:
     claim = (
         tree.shares() * np.sqrt(clade_sizes(family)) * np.minimum(family.lengths / np.median(family.lengths), 1) ** 3
     )[tree.order]
-    marks = (np.arange(PIVOTS) + 0.5) / PIVOTS * claim.sum()
+    marks = (np.arange(pivots) + 0.5) / pivots * claim.sum()
     compared = np.zeros((count, count), bool)
     compared[tree.order[np.searchsorted(np.cumsum(claim), marks)]] = True
-    np.put_along_axis(compared, np.argsort(-similarity, axis=1, kind="stable")[:, : NEIGHBOURS + 1], True, axis=1)
+    np.put_along_axis(compared, np.argsort(-similarity, axis=1, kind="stable")[:, : neighbours + 1], True, axis=1)
     return (compared | compared.T) & all_pairs(count)

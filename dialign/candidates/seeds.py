@@ -11,7 +11,7 @@ import numpy as np
 from dialign.backends.channels import MAX_LENGTH, channels_of
 from dialign.core.diagonals import Diagonals, Window, empty_diagonals, join_diagonals, single_cells
 from dialign.core.sequences import Family, concatenated_ranges
-from dialign.engine.refine import heaviest_matching
+from dialign.engine.path import Costs, Side, best_path
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.statistics import Channel, segment_scores, weigh_diagonals
 
@@ -80,7 +80,8 @@ class Seeds:
             strong = hits.take(hits.weight > np.log(area) + _MARGIN_NATS)
             if strong.size == 0:
                 break
-            chained = strong.take(heaviest_matching(strong, rows, columns)[strong.first] == strong.second)
+            path = best_path(strong, Side.of_sequence(rows), Side.of_sequence(columns), Costs())
+            chained = strong.take(path.partner[strong.first] == strong.second)
             chained = chained.take(np.argsort(-chained.weight, kind="stable"))
             pins = join_diagonals([pins, chained.take(np.unique(chained.first // _SPACING, return_index=True)[1])])
             pins = pins.take(np.argsort(pins.first))

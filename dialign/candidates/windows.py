@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.core.diagonals import Window
+from dialign.core.diagonals import LONG_CELLS, Window
 from dialign.runtime.events import log
 
-# A pair with more cells than this is searched only between seeds.
-LONG_CELLS = 16_000_000
 MOST_UNSEEDED_CELLS = 120_000_000
 _CORNER = 2500
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from dialign.backends.base import finder_for
 from dialign.backends.dialign import Dialign
-from dialign.candidates.windows import LONG_CELLS
-from dialign.core.diagonals import Pairs
+from dialign.core.diagonals import LONG_CELLS, Pairs
 from dialign.core.sequences import STOP, Family
 from dialign.scoring.genetic_codes import Translation, amino_acids_of_text
 

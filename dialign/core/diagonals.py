@@ -9,6 +9,9 @@ import numpy as np
 
 from dialign.core.sequences import concatenated_ranges, offsets_of, owners
 
+# A pair with more cells than this is searched only between seeds.
+LONG_CELLS = 16_000_000
+
 
 class Diagonals(NamedTuple):
     """Gap-free pairs of segments, as four parallel arrays. Starts count from 0.

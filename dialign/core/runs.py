@@ -9,6 +9,9 @@ import numpy as np
 
 from dialign.core.sequences import concatenated_ranges, offsets_of
 
+# The column of a residue that has none. It is not -1, so that it never starts a run that goes on to column 0.
+NO_COLUMN = -2
+
 
 class Runs(NamedTuple):
     """Run k takes the positions from `edges[k]` to `edges[k + 1]` to consecutive columns, from `column[k]` on.
@@ -38,6 +41,10 @@ class Runs(NamedTuple):
     def lengths(self) -> np.ndarray:
         return self.edges[1:] - self.edges[:-1]
 
+    @property
+    def width(self) -> int:
+        return int((self.column + self.lengths).max())
+
     def columns(self) -> np.ndarray:
         """The column of each position."""
         shift = (self.column - self.edges[:-1]).astype(np.int32)
@@ -58,6 +65,15 @@ class Runs(NamedTuple):
         steps = np.bincount(self.column, weights, width + 1)
         steps -= np.bincount(self.column + self.lengths, weights, width + 1)
         return np.cumsum(steps[:width])
+
+    def spanning_counts(self, offsets: np.ndarray, width: int) -> np.ndarray:
+        """For each column, how many rows have begun and not yet ended."""
+        firsts, lasts = self.column_at(offsets[:-1]), self.column_at(offsets[1:] - 1)
+        return np.cumsum(np.bincount(firsts, None, width + 1) - np.bincount(lasts + 1, None, width + 1))[:width]
+
+    def split_by(self, marks: np.ndarray) -> Runs:
+        """The same mapping, with the columns of each run all marked or all not."""
+        return self.through(Runs.of(np.arange(len(marks)), np.ones(len(marks)), np.flatnonzero(np.diff(marks)) + 1))
 
     def cut(self, positions: np.ndarray) -> Runs:
         """The same mapping, with a run starting at each of the positions."""

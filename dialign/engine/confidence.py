@@ -6,14 +6,15 @@ import numpy as np
 
 from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import owners
-from dialign.runtime.jit import helper, kernel
+from dialign.runtime.jit import kernel
 
 # A doubtful residue should not drag down its column, so each round weighs residues by their confidence in the last.
 _ROUNDS = 3
 _CORROBORATION = 6.0
 # Nats by which the odds among islands would be too high, since an island runs on into the chance matches beside it.
-_BOLDNESS, _BOLDNESS_OF_BASES = 0.5, 1.2
-_LINKED = 0.15
+_BOLDNESS, _BOLDNESS_OF_BASES = 0.5, 0.7
+# A residue that its nearest partner is sure of has at least this confidence, whatever the rest of its column says.
+VOUCHED = 0.5
 
 
 @kernel
@@ -43,46 +44,14 @@ def _mean_with_column(
         start = stop
 
 
-@helper
-def _root(parent: np.ndarray, position: np.int64) -> np.int64:
-    while parent[position] != position:
-        parent[position] = parent[parent[position]]
-        position = np.int64(parent[position])
-    return position
-
-
-@kernel
-def _connect(cells: Diagonals, parent: np.ndarray) -> None:
-    for cell in range(len(cells.first)):
-        if cells.weight[cell] > _LINKED:
-            parent[_root(parent, np.int64(cells.first[cell]))] = _root(parent, np.int64(cells.second[cell]))
-    for position in range(len(parent)):
-        parent[position] = _root(parent, position)
-
-
-def _in_main_group(cells: Diagonals, rank: np.ndarray, confidence: np.ndarray) -> np.ndarray:
-    """A mean would let two groups pass in one column if each is sure of itself. Only the surer one may."""
-    group = np.arange(len(rank))
-    _connect(cells, group)
-    weight = np.bincount(group, confidence, len(group))[group]
-    order = np.argsort(weight, kind="stable")
-    main = np.zeros(rank.max() + 1, np.int64)
-    main[rank[order]] = group[order]
-    return (group == main[rank]) | (confidence < _LINKED)
-
-
-def confidence_of(
-    cells: Diagonals, rank: np.ndarray, offsets: np.ndarray, compared: np.ndarray, trust: np.ndarray
-) -> np.ndarray:
-    """`compared` says which pairs of sequences have cells at all, and `trust` how likely each pair is to be related."""
+def confidence_of(cells: Diagonals, rank: np.ndarray, offsets: np.ndarray, compared: np.ndarray) -> np.ndarray:
+    """`cells` lie within the ranks, and `compared` says which pairs of sequences have cells at all."""
     owner, by_rank = owners(offsets), np.argsort(rank, kind="stable")
-    cells = cells.take(rank[cells.first] == rank[cells.second])
-    cells = cells._replace(weight=(cells.weight * trust[owner[cells.first], owner[cells.second]]).astype(np.float32))
     confidence = np.ones(len(rank))
     for _ in range(_ROUNDS):
         say, confidence = confidence + 0.01, np.zeros(len(rank))
         _mean_with_column(cells, by_rank, rank, owner, compared, say, confidence)
-    return np.minimum(confidence * _in_main_group(cells, rank, confidence), 1).astype(np.float32)
+    return np.minimum(confidence, 1).astype(np.float32)
 
 
 def corroborated(

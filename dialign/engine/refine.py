@@ -1,6 +1,6 @@
-"""Refinement: cut the tree at a branch and realign its two sides for the greatest sum of linked weights.
+"""Refinement: cut the tree at a branch, and realign its two sides along the best path through their summed links.
 
-Each side keeps its own columns, so every step is optimal given the two sides and the sum never falls.
+Each side keeps its own columns.
 """
 
 from __future__ import annotations
@@ -10,189 +10,181 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.core.diagonals import Diagonals
+from dialign.core.diagonals import Diagonals, empty_diagonals, join_diagonals
 from dialign.core.tree import Tree
-from dialign.engine.links import Links, links_of
+from dialign.engine.links import Links
+from dialign.engine.path import Costs, Side, best_path
 from dialign.runtime.events import advance
 from dialign.runtime.jit import helper, kernel
 
-_NONE = 0
 MOVED, FIXED = range(2)
 # With fewer links than this to sum, handing some to another thread takes longer than summing them.
 _LINKS_PER_THREAD = 60_000
+# Where gaps cost, a cell this much weaker than the best of its row is as good as bridged.
+_FAINT = 0.1
+FLOOR = 0.0
+UFLOOR = 0.0
 
 
-class Matches(NamedTuple):
-    """Node k matches column `moved[k]` of one side with `fixed[k]` of the other, after node `previous[k]`."""
+class Objective(NamedTuple):
+    """What refinement maximises: the links within columns, less the costs of gaps."""
 
-    moved: np.ndarray
-    fixed: np.ndarray
-    previous: np.ndarray
-    score: np.ndarray  # its own weight, until it is chained
+    links: Links
+    says: np.ndarray  # [sequence, sequence]: the weight of a link that is certain
+    costs: Costs  # as a share of that
 
 
 class Cut(NamedTuple):
-    """The positions of the side that moves, sorted by their columns, and every position's column."""
+    """The alignment as two sides, each with its own columns."""
 
-    moving: np.ndarray
-    moved_at: np.ndarray
-    column_of: np.ndarray  # while the cut is open, `columns` for those that move
-    columns: int
-
-
-class Workspace(NamedTuple):
-    matches: Matches
-    best: np.ndarray  # Fenwick tree over columns: the best node that ends before each
-    best_score: np.ndarray
-    weight: np.ndarray  # [thread, column]; zero between uses
-    touched: np.ndarray  # [thread, index]
-    ranks: np.ndarray  # [MOVED | FIXED, column]: -1 if that side has no residue there, else its next rank
-
-
-@helper
-def _best_before(work: Workspace, column: int) -> int:
-    node, score = _NONE, 0.0
-    while column > 0:
-        at = np.uint64(column)
-        node, score = work.best[at] if work.best_score[at] > score else node, max(score, work.best_score[at])
-        column &= column - 1
-    return node
-
-
-@helper
-def _offer(work: Workspace, node: int, columns: int) -> None:
-    column, score = np.int64(work.matches.fixed[node]) + 1, work.matches.score[node]
-    while column <= columns and score > work.best_score[np.uint64(column)]:
-        work.best[np.uint64(column)], work.best_score[np.uint64(column)] = node, score
-        column += column & -column
+    side_of: np.ndarray  # [sequence]: MOVED or FIXED
+    number: np.ndarray  # int32 [MOVED | FIXED, column]: its number on that side, or -1
+    column: np.ndarray  # int32 [MOVED | FIXED, number]: the reverse
+    unbroken: np.ndarray  # float32 [MOVED | FIXED, number], as in `Side`
+    filled: np.ndarray
+    target: np.ndarray  # int32 [position]: the number of its column if it is fixed, else the fixed side's width
 
 
 @kernel
-def _sum_links(links: Links, cut: Cut, part: tuple[int, int], node: int, work: Workspace, thread: int) -> int:
-    """From `node` on, write one for each pair of columns that links of `cut.moving[part]` join. Returns the next."""
-    matches, weight, touched, count = work.matches, work.weight[thread], work.touched[thread], 0
-    for index in range(part[0], part[1]):
-        x = cut.moving[index]
-        for link in range(links.start[x], links.start[x + 1]):
-            column = np.uint32(cut.column_of[np.uint32(links.other[np.uint64(link)])])
-            touched[np.uint64(count)] = column
-            count += weight[column] == 0
-            weight[column] += links.weight[np.uint64(link)] + 1e-30
-        if index + 1 == part[1] or cut.moved_at[index + 1] != cut.moved_at[index]:
-            for column in touched[:count]:
-                if column < cut.columns:
-                    matches.moved[node], matches.fixed[node] = cut.moved_at[index], column
-                    matches.score[node], node = weight[column], node + 1
-                weight[column] = 0
-            count = 0
-    return node
+def _open(column_of: np.ndarray, offsets: np.ndarray, shares: np.ndarray, cut: Cut) -> tuple[int, int]:
+    """Fill the cut, whose arrays hold zeros, and return the widths of its sides."""
+    for sequence in range(len(shares)):
+        index = cut.number[cut.side_of[sequence]]
+        for column in column_of[offsets[sequence] : offsets[sequence + 1]]:
+            index[np.uint32(column)] = 1
+    widths = _number(cut, MOVED), _number(cut, FIXED)
+    for sequence in range(len(shares)):
+        side, last = cut.side_of[sequence], -2
+        index, unbroken, filled = cut.number[side], cut.unbroken[side], cut.filled[side]
+        for x in range(offsets[sequence], offsets[sequence + 1]):
+            number = index[np.uint32(column_of[np.uint64(x)])]
+            filled[np.uint32(number)] += shares[sequence]
+            unbroken[np.uint32(number)] += shares[sequence] * (number == last + 1)
+            cut.target[np.uint64(x)], last = number if side == FIXED else widths[FIXED], number
+    return widths
 
 
 @helper
-def _chain(work: Workspace, spans: np.ndarray, columns: int) -> int:
-    """The last node of the heaviest chain. The nodes are those from spans[k, 0] to spans[k, 1], in order."""
-    matches = work.matches
-    for span in spans:
-        waiting = span[0]
-        for node in range(span[0], span[1]):
-            matches.previous[node] = _best_before(work, np.int64(matches.fixed[node]))
-            matches.score[node] += matches.score[matches.previous[node]]
-            if node + 1 == span[1] or matches.moved[node + 1] != matches.moved[node]:
-                for finished in range(waiting, node + 1):
-                    _offer(work, finished, columns)
-                waiting = node + 1
-    return _best_before(work, columns)
-
-
-@kernel
-def _close(cut: Cut, spans: np.ndarray, work: Workspace) -> int:
-    """Merge the two sides along the heaviest chain, into `cut.column_of`. Returns the new number of columns."""
-    ranks, matches, (moving, moved_at, column_of, columns) = work.ranks, work.matches, cut
-    for column in range(columns + 1):
-        work.best_score[column], ranks[MOVED, column], ranks[FIXED, column] = 0, -1, -1
-    for column in moved_at:
-        ranks[MOVED, np.uint32(column)] = 0
-    for column in column_of:
-        ranks[FIXED, np.uint32(column)] = 0
-    node = _chain(work, spans, columns)
-    # Ranks are handed out from the right. Unmatched columns keep their old order as far as the matches allow.
-    moved = fixed = columns - 1
+def _number(cut: Cut, side: int) -> int:
     count = 0
-    while moved >= 0 or fixed >= 0:
-        moved_stop, fixed_stop = (matches.moved[node], matches.fixed[node]) if node != _NONE else (-1, -1)
-        take_moved = moved > moved_stop and (fixed == fixed_stop or moved >= fixed)
-        take_fixed = fixed > fixed_stop and not take_moved
-        if not (take_moved or take_fixed):
-            take_moved, take_fixed, node = True, True, matches.previous[node]
-        held = (take_moved and ranks[MOVED, moved] >= 0) or (take_fixed and ranks[FIXED, fixed] >= 0)
-        if take_moved:
-            ranks[MOVED, moved], moved = count, moved - 1
-        if take_fixed:
-            ranks[FIXED, fixed], fixed = count, fixed - 1
-        count += held
-    for x in range(len(column_of)):
-        column_of[x] = count - 1 - ranks[FIXED, np.uint32(column_of[x])]
-    for index in range(len(moving)):
-        column_of[moving[index]] = count - 1 - ranks[MOVED, moved_at[index]]
+    for column in range(cut.number.shape[1]):
+        is_held = cut.number[side, column]
+        cut.number[side, column], cut.column[side, count] = count if is_held else -1, column
+        count += is_held
     return count
 
 
-class _Realigner:
-    def __init__(self, links: Links, column_of: np.ndarray, pool: ThreadPoolExecutor | None, threads: int) -> None:
-        self.links, self.column_of, self.columns = links, column_of.copy(), int(column_of.max()) + 1
-        self.pool, self.threads, self.link_counts = pool, threads, np.diff(links.start)
-        size, nodes = len(column_of) + 2, len(links.other) + 1
-        moved, fixed, previous = (np.empty(nodes, np.int32) for _ in range(3))
-        self.work = Workspace(
-            Matches(moved, fixed, previous, np.zeros(nodes)),
-            np.empty(size, np.int32),
-            np.empty(size),
-            np.zeros((threads, size)),
-            np.empty((threads, size), np.int32),
-            np.empty((2, size), np.int32),
-        )
+@kernel
+def _sum_links(
+    links: Links,
+    moving: np.ndarray,
+    rows: np.ndarray,
+    target: np.ndarray,
+    sums: np.ndarray,
+    touched: np.ndarray,
+    faint: float,
+    cells: Diagonals,
+) -> int:
+    """A cell for each pair of columns that links join. `rows` has the sorted columns of the positions `moving`."""
+    found = count = 0
+    for index, x in enumerate(moving):
+        for link in range(links.start[x], links.start[x + 1]):
+            column = np.uint32(target[np.uint32(links.other[np.uint64(link)])])
+            touched[np.uint64(count)] = column
+            count += sums[column] == 0
+            sums[column] += links.weight[np.uint64(link)] + 1e-30
+        if index + 1 == len(moving) or rows[index + 1] != rows[index]:
+            least = sums[-1] = 0.0
+            for column in touched[:count]:
+                least = max(least, faint * sums[np.uint32(column)])
+            for column in touched[:count]:
+                if sums[column] > least:
+                    cells.first[found], cells.second[found], cells.weight[found] = rows[index], column, sums[column]
+                    found += 1
+                sums[column] = 0
+            count = 0
+    return found
 
-    def realign(self, moving: np.ndarray) -> None:
-        moving = moving[np.argsort(self.column_of[moving], kind="stable")]
-        cut = Cut(moving, self.column_of[moving], self.column_of, self.columns)
-        self.column_of[moving] = self.columns
+
+@kernel
+def _close(cut: Cut, partner: np.ndarray, fixed_width: int, offsets: np.ndarray, column_of: np.ndarray) -> int:
+    """Merge the two sides along the path, and return the new width. Unpaired columns keep their order if they can."""
+    moved = fixed = width = waiting = 0
+    while moved < len(partner) or fixed < fixed_width:
+        while waiting < len(partner) and (waiting < moved or partner[waiting] < 0):
+            waiting += 1
+        fixed_stop = partner[waiting] if waiting < len(partner) else fixed_width
+        is_pair = moved == waiting and fixed == fixed_stop
+        takes_moved = moved < waiting and (fixed == fixed_stop or cut.column[MOVED, moved] < cut.column[FIXED, fixed])
+        if is_pair or takes_moved:
+            cut.number[MOVED, cut.column[MOVED, moved]], moved = width, moved + 1
+        if not takes_moved:
+            cut.number[FIXED, cut.column[FIXED, fixed]], fixed = width, fixed + 1
+        width += 1
+    for sequence, side in enumerate(cut.side_of):
+        index = cut.number[side]
+        for x in range(offsets[sequence], offsets[sequence + 1]):
+            column_of[np.uint64(x)] = index[np.uint32(column_of[np.uint64(x)])]
+    return width
+
+
+class _Realigner:
+    def __init__(self, objective: Objective, column_of: np.ndarray, offsets: np.ndarray, threads: int) -> None:
+        self.objective, self.offsets, self.threads = objective, offsets, threads
+        self.column_of, self.width = column_of.astype(np.int32), int(column_of.max()) + 1
+        self.link_counts = np.diff(objective.links.start)
+
+    def cells(self, cut: Cut, fixed_width: int, pool: ThreadPoolExecutor) -> Diagonals:
+        moving = np.flatnonzero(cut.target == fixed_width)
+        rows = cut.number[MOVED, self.column_of[moving]]
+        order = np.argsort(rows, kind="stable")
+        moving, rows = moving[order], rows[order]
         before = np.append(0, np.cumsum(self.link_counts[moving]))
         threads, edges = min(int(before[-1]) // _LINKS_PER_THREAD, self.threads), [0, len(moving)]
         if threads > 1:
             # Each thread takes whole columns, with about as many links as the others.
             middles = np.searchsorted(before[:-1], before[-1] * np.arange(threads) // threads).clip(max=len(moving) - 1)
-            edges = [*np.searchsorted(cut.moved_at, cut.moved_at[middles]).tolist(), len(moving)]
+            edges = [*np.searchsorted(rows, rows[middles]).tolist(), len(moving)]
 
-        def span_of(thread: int) -> tuple[int, int]:
-            first = int(before[edges[thread]]) + 1
-            return first, _sum_links(self.links, cut, (edges[thread], edges[thread + 1]), first, self.work, thread)
+        faint = _FAINT if self.objective.costs.gap else 0.0
 
-        others = self.pool.map(span_of, range(1, threads)) if self.pool else []
-        self.columns = _close(cut, np.array([span_of(0), *others]), self.work)
+        def of_part(thread: int) -> Diagonals:
+            part = slice(*edges[thread : thread + 2])
+            cells = empty_diagonals(before[part.stop] - before[part.start])
+            sums, touched = np.zeros(fixed_width + 1), np.empty(fixed_width + 2, np.int32)
+            count = _sum_links(self.objective.links, moving[part], rows[part], cut.target, sums, touched, faint, cells)
+            return cells.take(slice(count))
+
+        others = pool.map(of_part, range(1, threads))
+        return join_diagonals([of_part(0), *others])
+
+    def realign(self, is_fixed: np.ndarray, pool: ThreadPoolExecutor) -> None:
+        _, says, costs = self.objective
+        shares = (says * (is_fixed[:, None] != is_fixed)).sum(axis=1)
+        total = max(shares.sum() / 2, 1e-30)
+        numbers, shares_of_sides = (np.zeros((2, 2, self.width + 1), kind) for kind in (np.int32, np.float32))
+        (number, column), (unbroken, filled) = numbers, shares_of_sides
+        cut = Cut(is_fixed.astype(np.int64), number, column, unbroken, filled, np.empty_like(self.column_of))
+        widths = _open(self.column_of, self.offsets, (shares / total).astype(np.float32), cut)
+        cut.filled[:] = np.maximum(cut.filled, FLOOR)
+        cut.unbroken[:] = np.maximum(cut.unbroken, UFLOOR)
+        rows, columns = (Side(*shares_of_sides[:, side, : width + 1]) for side, width in enumerate(widths))
+        costs = Costs(costs.gap * total, costs.bridge * total)
+        path = best_path(self.cells(cut, widths[FIXED], pool), rows, columns, costs)
+        self.width = _close(cut, path.partner, widths[FIXED], self.offsets, self.column_of)
 
 
 def refine(
-    column_of: np.ndarray, links: Links, offsets: np.ndarray, tree: Tree, passes: int, threads: int
+    column_of: np.ndarray, objective: Objective, offsets: np.ndarray, tree: Tree, passes: int, threads: int
 ) -> np.ndarray:
     """New column ranks after `passes` over every branch, from the leaves up."""
-    positions = [np.arange(start, stop) for start, stop in zip(offsets[tree.order], offsets[tree.order + 1])]
+    place = np.argsort(tree.order)
     # The root's two branches cut the tree in the same place.
     branches = np.delete(tree.spans[:-1], tree.children[-1, 0], axis=0).tolist() * passes
+    realigner = _Realigner(objective, column_of, offsets, threads)
     with ThreadPoolExecutor(threads) as pool:
-        realigner = _Realigner(links, column_of, pool, threads)
         for done, (start, stop) in enumerate(branches, 1):
-            inside = 2 * (stop - start) <= tree.leaves
-            realigner.realign(np.concatenate(positions[start:stop] if inside else positions[:start] + positions[stop:]))
+            is_inside = (start <= place) & (place < stop)
+            realigner.realign(is_inside != (2 * (stop - start) <= tree.leaves), pool)
             advance(done, len(branches))
     return realigner.column_of
-
-
-def heaviest_matching(cells: Diagonals, rows: int, columns: int) -> np.ndarray:
-    """One step of refinement on just two sequences: each row's column in the heaviest chain of cells, or -1."""
-    realigner = _Realigner(
-        links_of(cells.shifted(0, rows), rows + columns), np.arange(rows + columns, dtype=np.int32), None, 1
-    )
-    realigner.realign(np.arange(rows))
-    column_at = np.full(realigner.columns, -1)
-    column_at[realigner.column_of[rows:]] = np.arange(columns)
-    return column_at[realigner.column_of[:rows]]

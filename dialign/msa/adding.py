@@ -10,12 +10,15 @@ import numpy as np
 
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
-from dialign.core.runs import Runs, join_runs
-from dialign.core.sequences import Family, Record, offsets_of, places_in_runs
+from dialign.core.runs import NO_COLUMN, Runs, join_runs
+from dialign.core.sequences import Family, Record, offsets_of
+from dialign.core.stretches import stretches_of, unknown_stretches, widened
 from dialign.errors import InputError
-from dialign.msa.filling import NO_COLUMN, filled, spanning_counts, stretches_of, unknown_stretches, widened
+from dialign.msa.finish.claims import shared_columns
+from dialign.msa.finish.stage import Draft, finished
+from dialign.msa.finish.unknowns import filled
 from dialign.msa.grafting import grafted
-from dialign.msa.placement import Group, Placement, place, placed_singly, slots_of
+from dialign.msa.placement import Group, place, placed_singly
 from dialign.msa.settings import Settings
 from dialign.msa.strategies import with_insertions
 from dialign.runtime.events import stage
@@ -47,8 +50,9 @@ def _merged(base: Layout, other: Layout, settings: Settings) -> tuple[np.ndarray
     ((column, confidence),) = place(_group_of(base), [_group_of(other)], settings)
     if confidence.max() < settings.least_confidence:
         column[:] = -1
-    placed = Placement(column, confidence).runs()
-    slot = np.repeat(slots_of(placed, np.array([0, other.width]), base.width), placed.lengths)
+    # An unpaired column goes right after the last paired one, and a leading one right before the first.
+    first = column[column >= 0].min(initial=base.width)
+    slot = np.maximum(np.maximum.accumulate(column) + 1, first)
     loose = column < 0
     slot_rank = offsets_of(np.bincount(slot[loose], minlength=base.width + 1) + 1)
     rank = slot_rank[column + 1] - 1
@@ -64,29 +68,15 @@ def _placed(base: Layout, new: Family, settings: Settings) -> Runs:
     if distant := [sequence for sequence, part in enumerate(parts) if part is None]:
         for sequence, part in zip(distant, placed_singly(_group_of(base), new.subset(distant), settings), strict=True):
             parts[sequence] = part
-    runs = join_runs([part for part in parts if part is not None])
-    good = 2 * base.runs.column_sums(None, base.width) >= spanning_counts(base.runs, base.family.offsets, base.width)
-    good &= base.runs.column_sums(None, base.width) > 0
-    limits = np.tile([0, base.width], (len(new), 1))
-    unknown = widened(unknown_stretches(new), stretches_of(runs, runs.column < 0, new.offsets), new.offsets)
-    return filled(runs, new, unknown, good, limits)
+    return join_runs([part for part in parts if part is not None])
 
 
-def _packed(base_rank: np.ndarray, runs: Runs, aligned: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, Runs]:
-    """Columns for the base's ranks and the new runs; unaligned insertions of different rows share theirs."""
-    size = int(max(base_rank[-1] + 1, (runs.column + runs.lengths).max()))
-    kept = np.union1d(base_rank, np.flatnonzero(runs.column_sums(aligned, size) > 0))
-    slot, own = np.searchsorted(kept, runs.column), np.isin(runs.column, kept)
-    is_start = np.diff(2 * slot + own, prepend=-1) != 0
-    is_start[np.searchsorted(runs.edges, offsets[:-1])] = True
-    within, widths = places_in_runs(is_start), np.zeros(len(kept) + 1, np.int64)
-    np.maximum.at(widths, slot[~own], within[~own] + 1)
-    starts = offsets_of(widths + 1)
-    # An overhang at the start sits against the first column.
-    run_lengths = np.diff(np.append(np.flatnonzero(is_start), len(slot)))[np.cumsum(is_start) - 1]
-    within += np.where(slot == 0, widths[0] - run_lengths, 0)
-    column = np.where(own, starts[slot + 1] - 1, starts[slot] + within).astype(np.int32)
-    return starts[np.searchsorted(kept, base_rank) + 1] - 1, runs._replace(column=column)
+def _with_gaps_used(base: Layout, new: Family, runs: Runs, keep_length: bool) -> Runs:
+    """Unknown residues take the columns that their row leaves free; so do all that would otherwise be dropped."""
+    counts = base.runs.column_sums(None, base.width)
+    good = (2 * counts >= base.runs.spanning_counts(base.family.offsets, base.width)) & (counts > 0)
+    loose = stretches_of(runs, (runs.column < 0) & keep_length, new.offsets)
+    return filled(runs, new, widened(unknown_stretches(new), loose, new.offsets), good)
 
 
 def _without_loose(new: Family, runs: Runs) -> tuple[Family, Runs, list[Dropped]]:
@@ -116,29 +106,26 @@ def _on_base(base_rank: np.ndarray, runs: Runs) -> Runs:
 
 @stage("addition", 1)
 def add_to(alignment: Alignment, new: Family | Alignment, settings: Settings, keep_length: bool) -> Addition:
-    base, least = layout_of(alignment), settings.least_confidence
-    base_column, dropped = np.arange(base.width), list[Dropped]()
+    base, dropped = layout_of(alignment), list[Dropped]()
     if isinstance(new, Alignment):
-        # The other's confidence stands for its case, which it keeps.
-        family, least = layout_of(new).family, 1
-        base_rank, runs = _merged(base, layout_of(new), settings)
-        if keep_length:
-            runs = _on_base(base_rank, runs)
-        else:
-            base_column, runs = _packed(base_rank, runs, np.ones(len(runs.column), bool), family.offsets)
+        family, (base_rank, runs) = layout_of(new).family, _merged(base, layout_of(new), settings)
+        runs = _on_base(base_rank, runs) if keep_length else runs
     else:
-        family, runs = new, _placed(base, new, settings)
+        family, runs = new, _with_gaps_used(base, new, _placed(base, new, settings), keep_length)
         if not keep_length:
             base_rank, runs = with_insertions(runs, base.width, new, settings)
-            sure = runs.confidence >= least
-            is_alone = ~np.isin(runs.column, base_rank) & (np.bincount(runs.column, sure)[runs.column] <= 1)
-            runs = runs._replace(confidence=np.where(is_alone, np.float32(-1), runs.confidence))
-            base_column, runs = _packed(base_rank, runs, runs.confidence >= least, family.offsets)
     if keep_length:
-        family, runs, dropped = _without_loose(family, runs)
-    old = base.runs._replace(confidence=base.claimed.astype(np.float32)).moved(base_column)
-    claimed = np.append(old.confidence > 0, runs.confidence >= least)
-    joined = Family(base.family.records + family.records, base.family.type)
-    return Addition(
-        Alignment(Layout(joined, join_runs([old, runs]), claimed, False, int(base_column[-1]) + 1)), dropped
+        base_rank, (family, runs, dropped) = np.arange(base.width), _without_loose(family, runs)
+    # The confidence of rows that were aligned before stands for their case.
+    old = base.runs._replace(confidence=base.claimed.astype(np.float32)).moved(base_rank)
+    runs, joined = join_runs([old, runs]), Family(base.family.records + family.records, base.family.type)
+    width = max(runs.width, int(base_rank[-1]) + 1)
+    is_given = runs.column_sums(None, width) > 0 if isinstance(new, Alignment) else np.zeros(width, bool)
+    is_given[base_rank] = True
+    draft = Draft(
+        runs,
+        ~shared_columns(runs, width, settings.least_confidence),
+        is_given,
+        len(joined) if isinstance(new, Alignment) else len(base.family),
     )
+    return Addition(Alignment(finished(joined, draft, settings)), dropped)

@@ -20,7 +20,8 @@ from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record, as_bytes
 from dialign.core.tree import Tree
 from dialign.msa.closeness import LONGEST_UNSEEDED, close_meeting
-from dialign.msa.meeting import Meeting, extent_of, interleaved
+from dialign.msa.gathering import Clade
+from dialign.msa.meeting import Meeting, extent_of, interleaved, vouched
 from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads
 
@@ -45,12 +46,6 @@ class Node:
     size: int = 1
     indels: float = 0  # found below it
     substitutions: float = 0
-
-
-class Clade(NamedTuple):
-    members: np.ndarray
-    runs: Runs  # of the members' residues, in that order
-    width: int
 
 
 class _Grown(NamedTuple):
@@ -82,8 +77,8 @@ def _mappings(
     partners = meeting.partner[rows]
     is_fewer = first.residues[rows] < second.residues[partners]
     confidences = np.ones(first.width, np.float32), np.ones(second.width, np.float32)
-    confidences[0][rows[is_fewer]] = meeting.probability[rows[is_fewer]]
-    confidences[1][partners[~is_fewer]] = meeting.probability[rows[~is_fewer]]
+    for confidence, profile, at, chosen in zip(confidences, (first, second), (rows, partners), (is_fewer, ~is_fewer)):
+        confidence[at[chosen]] = vouched(meeting.probability[rows[chosen]], profile.residues[at[chosen]])
     left, right = (Runs.of(np.flatnonzero(own >= 0), sure) for own, sure in zip(columns, confidences, strict=True))
     return left, right
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +10,19 @@ import numpy as np
 from dialign.core.layout import Layout
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Leader, as_bytes, offsets_of
-from dialign.msa.filling import (
-    Stretches,
-    at_ends,
-    closed_up,
-    filled,
-    spanning_counts,
-    stretches_of,
-    well_filled,
-    with_unknowns_filled,
-)
+from dialign.core.stretches import long_stretch
 from dialign.msa.settings import Settings
 
 # A clade's leader has the columns that this share of the members there have.
 _LEADER_OCCUPANCY = 0.3
-_LEADER_MEMBERS = 10
+# Some members lend it their context: fewer of long ones, which cost more and need it less.
+_LEADER_MEMBERS, _MEMBERS_RESIDUES = (3, 10), 8000
+
+
+class Clade(NamedTuple):
+    members: np.ndarray
+    runs: Runs  # of the members' residues, in that order
+    width: int
 
 
 class Gathering(NamedTuple):
@@ -73,62 +72,37 @@ def _of_distinct(family: Family, free: np.ndarray, settings: Settings) -> Gather
     return Gathering(join_runs(parts).rows(offsets_of(family.lengths[order]), np.argsort(order)), starts, clade_of)
 
 
-def _limits(gathering: Gathering) -> np.ndarray:
-    """[sequence, first | stop]: the columns of its clade."""
-    return np.column_stack([gathering.starts[gathering.clade_of], gathering.starts[gathering.clade_of + 1]])
-
-
-def _padded(family: Family, gathering: Gathering, lone: Stretches) -> Gathering:
-    """With room for the longest lone end of each clade on either side of it."""
-    runs, starts, clade_of = gathering
-    room = np.zeros(gathering.clades, np.int64)
-    np.maximum.at(room, clade_of[np.searchsorted(family.offsets, lone.starts, "right") - 1], lone.stops - lone.starts)
-    room[np.bincount(clade_of) == 1] = 0
-    before = offsets_of(2 * room)
-    shift = (before[:-1] + room)[np.searchsorted(starts, runs.column, "right") - 1]
-    return Gathering(runs._replace(column=(runs.column + shift).astype(np.int32)), starts + before, clade_of)
-
-
-def _tidied(family: Family, gathering: Gathering) -> Gathering:
-    """With equal gaps settled, and unknown residues and then lone ones moved into the gaps beside them."""
-    from dialign.msa.equal_gaps import with_gaps_settled
-
-    runs = with_gaps_settled(gathering.runs, family, gathering.width)
-    runs = with_unknowns_filled(runs, family, gathering.width, _limits(gathering))
-    marked = runs.through(Runs.of(np.arange(gathering.width), runs.column_sums(None, gathering.width) != 1))
-    lone = stretches_of(marked, marked.confidence == 0, family.offsets)
-    ends, inner = at_ends(lone, family.offsets)
-    gathering = _padded(family, gathering._replace(runs=runs), ends)
-    runs, width, limits = gathering.runs, gathering.width, _limits(gathering)
-    runs = filled(runs, family, ends, well_filled(runs, family.offsets, width, ends, 1), limits)
-    runs = filled(runs, family, inner, well_filled(runs, family.offsets, width, lone, 2), limits)
-    runs, kept_before = closed_up(runs, width)
-    return Gathering(runs, kept_before[gathering.starts], gathering.clade_of)
-
-
 def gather(family: Family, settings: Settings) -> Gathering:
     """Sequences with anchors stay by themselves, since the engine must place those."""
     anchored = {sequence - 1 for anchor in settings.anchors for sequence in anchor[:2]}
     kept, copy_of = _copies(family, set(range(len(family))) if settings.keep_copies else anchored)
     distinct = family if len(kept) == len(family) else family.subset(kept)
     runs, starts, clade_of = _of_distinct(distinct, np.flatnonzero(~np.isin(kept, list(anchored))), settings)
-    gathering = Gathering(runs.rows(distinct.offsets, copy_of), starts, clade_of[copy_of])
-    return _tidied(family, gathering) if gathering.clades < len(distinct) else gathering
+    return Gathering(runs.rows(distinct.offsets, copy_of), starts, clade_of[copy_of])
+
+
+def consensus_of(family: Family, runs: Runs) -> str:
+    """The commonest known letter of each column."""
+    counts = Layout(family, runs, runs.confidence > 0).letter_counts()
+    letters = as_bytes(AMINO_ACIDS + "X" if family.type == "protein" else BASES + "N")
+    return letters[np.where(counts.any(axis=1), counts.argmax(axis=1), family.unknown)].tobytes().decode()
 
 
 def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray]:
     """Of one clade; and which of its columns the leader has."""
-    counts = Layout(members, runs, runs.confidence > 0).letter_counts()
-    is_led = runs.column_sums(None, width) >= _LEADER_OCCUPANCY * spanning_counts(runs, members.offsets, width)
-    codes = np.where(counts.any(axis=1), counts.argmax(axis=1), members.unknown)
-    letters = as_bytes(AMINO_ACIDS + "X" if members.type == "protein" else BASES + "N")
+    is_led = runs.column_sums(None, width) >= _LEADER_OCCUPANCY * runs.spanning_counts(members.offsets, width)
+    # An exon of a few isoforms, or the end of a few long members, may have partners in another clade.
+    holes = np.cumsum(is_led)
+    is_led |= np.bincount(holes, ~is_led)[holes] >= long_stretch(members.type)
+    consensus = "".join(itertools.compress(consensus_of(members, runs), is_led.tolist()))
     index = np.where(is_led, np.cumsum(is_led) - 1, -1)
-    chosen = np.unique(np.linspace(0, len(members) - 1, _LEADER_MEMBERS).round().astype(int)).tolist()
+    count = np.clip(_MEMBERS_RESIDUES // members.lengths.max(), *_LEADER_MEMBERS)
+    chosen = np.unique(np.linspace(0, len(members) - 1, count).round().astype(int)).tolist()
     sample = tuple(
         (members.records[one].residues, index[runs.between(*members.offsets[one : one + 2]).columns()])
         for one in chosen
     )
-    return Leader(members.records[0].header, letters[codes[is_led]].tobytes().decode(), len(members), sample), is_led
+    return Leader(members.records[0].header, consensus, len(members), sample), is_led
 
 
 def leaders_of(family: Family, gathering: Gathering) -> tuple[Family, np.ndarray]:

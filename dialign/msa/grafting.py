@@ -8,11 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from dialign.candidates.sketch import containments, representatives, sketch_of
-from dialign.core.runs import Runs
+from dialign.core.runs import NO_COLUMN, Runs
 from dialign.core.sequences import Family
 from dialign.msa.ancestry import Ancestry, Placed, parent_of, tree_of
 from dialign.msa.closeness import close_meeting
-from dialign.msa.filling import NO_COLUMN
 from dialign.msa.plan import PIECE_BYTES
 from dialign.msa.relatives import family_model
 from dialign.msa.settings import Settings

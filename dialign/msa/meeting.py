@@ -10,13 +10,22 @@ import numpy as np
 from dialign.backends.ancestral.cells import LEAST_LENGTH, Side, ancestor_cells
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import UNKNOWN, Profile, likeliest_length
+from dialign.backends.inheritance import CHANGE_BITS, Inheritance, Sites
 from dialign.candidates.bands import Band, Margins, band_of, widened
 from dialign.candidates.guides import guide_of
 from dialign.candidates.windows import narrow
-from dialign.engine.path import Path, surest_paths
+from dialign.core.diagonals import Diagonals
+from dialign.core.sequences import offsets_of
+from dialign.core.stretches import long_stretch
+from dialign.engine.confidence import VOUCHED
+from dialign.engine.path import Costs, Path, best_path
+from dialign.engine.path import Side as PathSide
 from dialign.runtime.jit import helper, kernel
 
 _WIDENINGS = 4
+_BRIDGE = 0.1
+# A foreign stretch leaves at least this much doubt for each residue, so a join with less in all has none.
+_LEAST_DOUBT = 0.25
 # A length that was guessed wrong by this factor is worth a second pass.
 _MISJUDGED = 1.8
 # A guide covers the better kept parts, so the less it covers the more it understates the length.
@@ -210,6 +219,18 @@ def _tidy(first: Profile, second: Profile, path: Path, trimmed: tuple[bool, bool
         path.probability[row] = rounded if probability < _SURE else 1.0
 
 
+def _inherited(model: FamilyModel, sides: tuple[Side, Side], cells: Diagonals) -> Diagonals:
+    """Without the cells of stretches that are foreign to each other, so that each side keeps its own columns there."""
+    if cells.weight @ (1 - cells.weight) < _LEAST_DOUBT * long_stretch(model.type):
+        return cells
+    letters = np.concatenate([side.profile.letter[side.columns] for side in sides])
+    present = np.concatenate([side.profile.present[side.columns] for side in sides])
+    offsets, ends = offsets_of([len(side.columns) for side in sides]), np.array([cells.size])
+    sites, both = Sites(np.minimum(letters, len(model.letter_bits) - 1), offsets, present), cells.shifted(0, offsets[1])
+    inheritance = Inheritance(both, ends, np.array([[0, 1]]), sites, model.letter_bits)
+    return cells.take(inheritance.of_cells(both, ends, inheritance.of_residues(both, ends, CHANGE_BITS)) > 0.5)
+
+
 def meet(
     model: FamilyModel,
     first: Profile,
@@ -229,7 +250,10 @@ def meet(
         if (wider := widened(margins, band, cells, first.width)) is None:
             break
         margins = wider
-    path = surest_paths(cells, np.array([0, len(band.rows)]), len(band.columns), model.gaps.caution, model.gaps.jump)
+    rows, columns = (PathSide.of_sequence(len(side.columns)) for side in sides)
+    path = best_path(
+        _inherited(model, sides, cells), rows, columns, Costs(model.gaps.jump, _BRIDGE, model.gaps.caution)
+    )
     whole = Path(guide.copy(), np.ones(first.width, np.float32), np.ones(first.width, np.float32))
     _follow(band, path, whole)
     trimmed = open_ends if length < NEARLY_SAME else (False, False)
@@ -239,6 +263,11 @@ def meet(
     return Meeting(
         whole.partner, whole.probability, likeliest_length(model.spectrum, first, second, whole.partner), evidence
     )
+
+
+def vouched(probability: np.ndarray, residues: np.ndarray) -> np.ndarray:
+    """The doubt of a join cannot undo what the `residues` of one side's column have agreed among themselves."""
+    return np.maximum(probability, np.float32(VOUCHED) * (residues > 1))
 
 
 def meet_anew(model: FamilyModel, first: Profile, second: Profile, guide: np.ndarray, longest: float) -> Meeting:
@@ -259,8 +288,9 @@ def _interleave(first: Profile, second: Profile, partner: np.ndarray, columns: n
         if column < 0:
             continue
         rows, others = row - top, column - left
-        first_leads = True
-        if rows and others and (top == 0 or row == len(partner)):
+        # Two exons that exclude each other must take one order in every clade, or only one could be matched.
+        first_leads = rows >= others or min(rows, others) < _SHORTEST_BLOCK
+        if 0 < min(rows, others) < _SHORTEST_BLOCK and (top == 0 or row == len(partner)):
             # Of two foreign ends, that of fewer sequences goes outside, so that it opens no gap in the others.
             inner = (row - 1, column - 1) if top == 0 else (top, left)
             first_leads = (first.residues[inner[0]] < second.residues[inner[1]]) == (top == 0)

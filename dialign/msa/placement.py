@@ -9,14 +9,13 @@ import numpy as np
 from dialign.backends.base import finder_for
 from dialign.candidates.seeds import Seeds
 from dialign.candidates.sketch import representatives, similarities, sketch_of
-from dialign.candidates.windows import LONG_CELLS, is_long, narrow
-from dialign.core.diagonals import Diagonals, Pairs, cells_of, single_cells
-from dialign.core.runs import Runs
-from dialign.core.sequences import Family, marked_neighbours, owners
-from dialign.engine.refine import heaviest_matching
-from dialign.msa.filling import NO_COLUMN
+from dialign.candidates.windows import is_long, narrow
+from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs, cells_of, single_cells
+from dialign.core.runs import NO_COLUMN, Runs
+from dialign.core.sequences import Family, owners
+from dialign.engine.path import Side, best_path
 from dialign.msa.settings import Settings
-from dialign.msa.steps import REFINEMENT_POWER, surveyed_pairs
+from dialign.msa.steps import REFINEMENT_POWER, path_costs, surveyed_pairs
 from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads
 
@@ -40,6 +39,11 @@ class Group(NamedTuple):
     @classmethod
     def alone(cls, family: Family) -> Group:
         return cls(family, np.arange(family.offsets[-1]), int(family.offsets[-1]))
+
+    def side(self) -> Side:
+        follows = np.diff(self.column_of, prepend=-2) == 1
+        counts = (np.bincount(self.column_of, one, self.width + 1) for one in (follows, None))
+        return Side(*((one / len(self.family)).astype(np.float32) for one in counts))
 
     def sampled(self, count: int, seed: int) -> Group:
         if len(self.family) <= count:
@@ -73,7 +77,7 @@ class _Batch:
         self.column_of, self.owner = np.concatenate([part.column_of for part in parts]), owners(self.family.offsets)
         self.base, self.groups, self.starts = base, groups, np.cumsum([len(part.family) for part in parts])
         self.finder = finder_for(settings.backend, self.family, settings.translation)
-        self.probabilities = settings.gives.probabilities
+        self.probabilities, self.costs, self.side = settings.gives.probabilities, path_costs(settings), base.side()
         sketch, lengths = sketch_of(self.family), self.family.lengths
         similarity = similarities(sketch, np.arange(len(lengths)), np.arange(len(base.family)))
         self.partners = [_partners(row, spread) for row in similarity]
@@ -102,13 +106,20 @@ class _Batch:
         pair = (self.owner[cells.first] - members[0]) * np.int64(len(self.base.family)) + self.owner[cells.second]
         same = self.family.codes[cells.first] == self.family.codes[cells.second]
         identical = np.bincount(pair, cells.weight * same)
-        weights = cells.weight**REFINEMENT_POWER * (identical[pair] / identical.max(initial=1e-9)) ** _CLOSENESS_POWER
-        column = heaviest_matching(between._replace(weight=weights), width, self.base.width)
+        says = (identical / identical.max(initial=1e-9)) ** _CLOSENESS_POWER
+        weights = cells.weight**REFINEMENT_POWER * says[pair]
+        column = self.path(between._replace(weight=weights), width, np.sum(says))
         if not self.probabilities:
             return Placement(column, (column >= 0).astype(np.float32))
         new, partner = divmod(int(np.bincount(pair, cells.weight**2, 1).argmax()), len(self.base.family))
         related = self.finder.relatedness(self.pairs([(members[0] + new, partner)]))[0]
         return Placement(column, (related * self.mean_probability(members, between, column)).astype(np.float32))
+
+    def path(self, cells: Diagonals, width: int, certain: float) -> np.ndarray:
+        """`cells` may repeat, and those of a pair of columns that is certain sum to `certain`."""
+        keys, which = np.unique(cells.first * np.int64(self.base.width) + cells.second, return_inverse=True)
+        summed = single_cells(*np.divmod(keys, self.base.width), np.bincount(which, cells.weight) / max(certain, 1e-9))
+        return best_path(summed, Side.of_sequence(width), self.side, self.costs).partner
 
     def mean_probability(self, members: range, between: Diagonals, column: np.ndarray) -> np.ndarray:
         """For each of the group's columns, over the compared pairs of residues that its placement joins."""
@@ -139,12 +150,3 @@ def placed_singly(base: Group, new: Family, settings: Settings) -> list[Runs]:
     """For each new sequence, the base's column for each residue, or NO_COLUMN."""
     groups = [Group.alone(new.subset([sequence])) for sequence in range(len(new))]
     return [placement.runs() for placement in place(base, groups, settings)]
-
-
-def slots_of(runs: Runs, offsets: np.ndarray, width: int) -> np.ndarray:
-    """For the runs of placed sequences: before which column of the base each unplaced one goes.
-
-    That is right after its last placed neighbour; a leading one goes right before its first.
-    """
-    left, right = marked_neighbours(runs.column >= 0, np.searchsorted(runs.edges, offsets))
-    return np.where(left >= 0, (runs.column + runs.lengths)[left], np.where(right >= 0, runs.column[right], width))

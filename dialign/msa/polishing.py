@@ -15,8 +15,7 @@ from dialign.candidates.joining import Joins
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, offsets_of
 from dialign.msa.ancestry import Ancestry, Placed, tree_of, united
-from dialign.msa.filling import spanning_counts
-from dialign.msa.meeting import interleaved, meet
+from dialign.msa.meeting import interleaved, meet, vouched
 from dialign.msa.plan import PIECE_BYTES
 from dialign.runtime.threads import map_in_threads
 
@@ -56,7 +55,9 @@ class _Polisher(Ancestry):
         meeting = meet(self.model, own.profile, rest.profile, guide, self.lengths[node], self.ends)
         self.lengths[node] = meeting.length
         is_fewer = (own.profile.residues <= rest.profile.residues[meeting.partner]) & (meeting.partner >= 0)
-        self.confidence[node] = np.minimum(self.confidence[node], np.where(is_fewer, meeting.probability, 1))
+        self.confidence[node] = np.minimum(
+            self.confidence[node], np.where(is_fewer, vouched(meeting.probability, own.profile.residues), 1)
+        )
         if not np.array_equal(guide, meeting.partner):
             self.rename(node, own, rest, meeting.partner)
 
@@ -116,7 +117,7 @@ class _Polisher(Ancestry):
 
 def _cuts(runs: Runs, offsets: np.ndarray, width: int, pieces: int) -> list[int]:
     """Columns far from any gap or doubt, about evenly spaced, with the two ends."""
-    spanning = spanning_counts(runs, offsets, width)
+    spanning = runs.spanning_counts(offsets, width)
     doubt = np.convolve(spanning - runs.column_sums(runs.confidence, width), np.bartlett(21), "same")
     step = width // pieces
     starts = [step * piece - step // 4 for piece in range(1, pieces)]

@@ -8,18 +8,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dialign.backends.hmm.building import Hmm, bits_by_column, hmm_of, sequence_weights
 from dialign.backends.hmm.cells import hmm_cells
 from dialign.backends.hmm.residues import Residues, residues_of
 from dialign.backends.posterior.backend import quick_network_of
 from dialign.backends.posterior.network import Network
-from dialign.core.runs import Runs, join_runs
+from dialign.core.runs import NO_COLUMN, Runs, join_runs
 from dialign.core.sequences import Family, Record, marked_neighbours, offsets_of, owners
-from dialign.engine.path import surest_paths
-from dialign.msa.filling import NO_COLUMN, stretches_of
-from dialign.msa.placement import SHORTEST_INSERTION
+from dialign.engine.path import Costs, Side, best_path
 from dialign.msa.relatives import family_model
 from dialign.msa.settings import MIN_CONFIDENCE, Settings
 from dialign.msa.steps import Columns
@@ -29,11 +26,10 @@ from dialign.runtime.threads import map_in_threads, split_by_cost
 REFITS, SAMPLE = 3, 250
 # A column of the HMM is filled in this share of the sequences that span it, and this share of all.
 OCCUPANCY, LEAST_SPANNED = 0.35, 0.08
-CAUTION, JUMP = 0.05, 0.0
+COSTS = Costs(caution=0.05)
 # This many bits beyond chance give even odds that a sequence belongs to the family, and each further step doubles them.
 EVEN_BITS, _BITS_SPREAD = 7.0, 1.5
 _DECOYS = 15
-_SLIDE = 3
 # From nothing to full confidence, as the mean bits of held-out residues in the columns nearby rise between these.
 HELD_OUT_BITS, _NEAR = (0.25, 0.5), 7
 _CELLS_PER_TASK, _MOST_RESIDUES_PER_TASK = 4e6, 8000
@@ -79,7 +75,9 @@ def _placed(hmm: Hmm, family: Family, settings: Settings, chance_bits: float = 0
         residues = residues_of(Family(family.records[task], family.type), network)
         cells, _, totals = hmm_cells(hmm, residues)
         cells = cells._replace(first=cells.second, second=cells.first)
-        path = surest_paths(cells, residues.offsets, hmm.width, CAUTION, JUMP)
+        path = best_path(
+            cells, Side.of_sequence(residues.offsets[-1]), Side.of_sequence(hmm.width), COSTS, residues.offsets
+        )
         totals -= chance_bits * np.minimum(np.diff(residues.offsets), hmm.width)
         related = 1 / (1 + np.exp2(np.clip((EVEN_BITS - totals) / _BITS_SPREAD, -60, 60)))
         confidence = (path.probability * related[owners(residues.offsets)]).round(2)
@@ -87,29 +85,6 @@ def _placed(hmm: Hmm, family: Family, settings: Settings, chance_bits: float = 0
 
     tasks = split_by_cost(family.lengths, min(_CELLS_PER_TASK / hmm.width, _MOST_RESIDUES_PER_TASK))
     return join_runs(map_in_threads(of_task, tasks, settings.threads))
-
-
-def _with_insertions_gathered(runs: Runs, offsets: np.ndarray, width: int) -> Runs:
-    """Each sequence finds its own place for a long insertion. It is slid to where most others nearby have theirs."""
-    column, confidence = runs.columns(), runs.confidences()
-    starts, stops = stretches_of(runs, runs.column < 0, offsets)
-    owner = np.searchsorted(offsets, starts, "right") - 1
-    is_long = (stops - starts >= SHORTEST_INSERTION) & (starts > offsets[owner]) & (stops < offsets[owner + 1])
-    starts, stops, owner = starts[is_long], stops[is_long], owner[is_long]
-    slots = column[starts - 1] + 1
-    counts = np.pad(np.bincount(slots, minlength=width + 1), _SLIDE)
-    steps = sliding_window_view(counts, 2 * _SLIDE + 1).argmax(axis=1)[slots] - _SLIDE
-    for start, stop, step, sequence in np.column_stack([starts, stops, steps, owner])[steps != 0].tolist():
-        # The residues on one side give up their columns to as many at the far end of the insertion.
-        old, new = (stop, start) if step > 0 else (start + step, stop + step)
-        first, last = min(start, start + step) - 1, max(stop, stop + step)
-        if offsets[sequence] <= first and last < offsets[sequence + 1]:
-            placed = column[first : last + 1][column[first : last + 1] >= 0]
-            if len(placed) == abs(step) + 2 == column[last] - column[first] + 1:
-                given, taken = slice(old, old + abs(step)), slice(new, new + abs(step))
-                column[taken], confidence[taken] = column[given], confidence[given] / 2
-                column[given], confidence[given] = NO_COLUMN, 0
-    return Runs.of(column, confidence, offsets)
 
 
 class _Sample(NamedTuple):
@@ -175,4 +150,4 @@ def placed_by_hmm(family: Family, backbone: np.ndarray, core: Columns, settings:
     runs = join_runs(parts).rows(offsets_of(family.lengths[order]), np.argsort(order))
     column, confidence = runs.columns(), runs.confidences()
     confidence *= np.append(support, [0, 0])[column]
-    return _with_insertions_gathered(Runs.of(column, confidence, family.offsets), family.offsets, hmm.width), hmm.width
+    return Runs.of(column, confidence, family.offsets), hmm.width

@@ -7,8 +7,10 @@ import numpy as np
 from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.backends.posterior.backend import evolution_of
 from dialign.core.sequences import Family
-from dialign.msa.clades import Clade, Grower, Node, clade_of, cut_at
+from dialign.msa.clades import Grower, Node, clade_of, cut_at
 from dialign.msa.closeness import is_far
+from dialign.msa.gathering import Clade
+from dialign.msa.loops import with_loops_realigned
 from dialign.msa.plan import MOST_TOGETHER, suits_engine, suits_profile
 from dialign.msa.polishing import polished
 from dialign.msa.settings import Settings
@@ -98,4 +100,6 @@ def clades_of(family: Family, sequences: np.ndarray, settings: Settings) -> list
                 clades[index] = Clade(
                     members, *polished(family.subset(members), runs, width, own_model, settings.threads)
                 )
+        with stage("loops", 0.3):
+            clades = [with_loops_realigned(family, clade, settings) for clade in clades]
     return clades

@@ -12,11 +12,13 @@ from dialign.core.diagonals import Diagonals, cells_of, join_diagonals, summed_c
 from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
 from dialign.engine.bounds import ADDED, has_unjoined_cell, insert_greedily
-from dialign.engine.columns import is_joined
-from dialign.engine.confidence import confidence_of, corroborated, spanning_tree, weakest_links
+from dialign.engine.confidence import VOUCHED, confidence_of, corroborated, spanning_tree, weakest_links
 from dialign.engine.distances import distances_of
-from dialign.engine.links import Links, links_of
+from dialign.engine.links import links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
+from dialign.engine.parting import best_cells, parted
+from dialign.engine.ranks import greatest_in, is_joined
+from dialign.engine.refine import Objective
 from dialign.engine.strangers import fragments_apart, groups_of, is_long_enough, is_tight, pairs_between, sharp_pairs
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns, Run
@@ -27,6 +29,8 @@ from dialign.runtime.threads import map_in_threads
 LEAST_GREEDY_SUPPORT = 0.25
 _LEAST_TRUST = 1e-3
 _PROVED = 0.5
+# Chance gives a pair of strangers many likely cells, but few that are nearly certain.
+_VOUCHING_POWER = 4
 _PLAINLY_RELATED = 0.999
 # Over this range of their kinship, two groups prove together what no one pair of them could.
 _KINSHIP = (0.0, 1.5)
@@ -59,7 +63,7 @@ def by_rounds(run: Run) -> Columns:
             break
         # A pair that gave no new diagonal will give none in a narrower window.
         found = run.find(*_pairs_of(run, found))
-    rank = run.refined(run.links(join_diagonals(rounds), np.outer(shares, shares)), tree)
+    rank = run.refined(run.objective(join_diagonals(rounds), np.outer(shares, shares)), tree)
     return run.result(rank, is_joined(rank).astype(np.float32))
 
 
@@ -73,7 +77,10 @@ def by_probabilities(run: Run) -> Columns:
     weighted = _with_products(run, cells, shares)
     run.record(cells, weighted, 1)
     rank = run.refined(_insert_cells(run, weighted, shares, distances), tree)
-    return run.result(rank, _confidence(run, cells, rank, trust))
+    cells = cells.take(rank[cells.first] == rank[cells.second])
+    fixed = cells_of(run.anchored)
+    rank = parted(rank, join_diagonals([cells, fixed._replace(weight=np.ones(fixed.size, np.float32))]), run.family)
+    return run.result(rank, _confidence(run, cells.take(rank[cells.first] == rank[cells.second]), rank, trust))
 
 
 def _reconsidered(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
@@ -113,6 +120,8 @@ def _fragments_apart(run: Run, cells: Diagonals) -> np.ndarray:
 
 def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarray]:
     """The cells that count, and for each pair of sequences the probability that they are related."""
+    if run.settings.is_loop:
+        return cells, np.ones(run.compared.shape)
     cells = _without(run, cells, _fragments_apart(run, cells))
     distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
     reached, source = spanning_tree(run.finder.remoteness(distances))
@@ -154,26 +163,31 @@ def _with_products(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
         return overlap_by_products(links, run.family.offsets, shares, run.compared, run.threads)
 
 
-def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: np.ndarray) -> Links | None:
+def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: np.ndarray) -> Objective | None:
     """Insertion is serial, so another thread meanwhile prepares the refinement."""
     strong = weighted.weight > (LEAST_GREEDY_SUPPORT if run.settings.refines else 0)
     # A close pair is right more often than a distant one.
     closeness = (distances + _DISTANCE_FLOOR) ** -_CLOSENESS_POWER
     jobs: list[Callable[[], Any]] = [
         lambda: insert_greedily(run.bounds, weighted.take(strong)),
-        lambda: run.links(weighted, np.outer(shares, shares) * closeness),
+        lambda: run.objective(weighted, np.outer(shares, shares) * closeness),
     ]
     with stage("greedy insertion", 0.4):
         return map_in_threads(operator.call, jobs, run.threads)[1]
 
 
 def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    owner = run.bounds.owner
     with stage("confidence", 0.9):
+        cells = cells._replace(weight=cells.weight * trust.astype(np.float32)[owner[cells.first], owner[cells.second]])
+        nearest = best_cells(cells, len(rank)) ** _VOUCHING_POWER
         if run.finder.confidence_power != 1:
             cells = cells._replace(weight=cells.weight**run.finder.confidence_power)
-        confidence = confidence_of(cells, rank, run.family.offsets, run.compared, trust)
+        confidence = confidence_of(cells, rank, run.family.offsets, run.compared)
+        # Among islands, any one pair may agree by chance. Of two strange groups in a column, one is not vouched for.
+        vouched = VOUCHED * (1 - run.finder.island_share) * nearest * trust[owner, owner[greatest_in(rank, confidence)]]
         as_bases = run.family.type != "protein" and run.settings.translation is None
         confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share, as_bases)
-    fixed = cells_of(run.anchored)
+    fixed, confidence = cells_of(run.anchored), np.maximum(confidence, vouched, dtype=np.float32)
     confidence[fixed.first] = confidence[fixed.second] = 1
     return confidence

@@ -30,6 +30,7 @@ class Settings:
     keep_copies: bool = False  # align exact duplicates like any other sequences
     strategy: str = "auto"
     is_minor: bool = False  # the family is one of the many insertions of a profile's sequences, and must be cheap
+    is_loop: bool = False  # the family is the pieces of a clade between two sure flanks, and must be cheap too
     seed: int = 0
     threads: int = 1
     max_memory: int = 1 << 62
@@ -55,7 +56,12 @@ class Settings:
 
     @property
     def joins_relatives(self) -> bool:
-        return self.gives.probabilities and self.translation is None
+        return self.gives.probabilities and self.translation is None and not self.is_loop
+
+    @property
+    def slides_gaps(self) -> bool:
+        """Other back ends have no confidence to weigh a move against, and a move could break a codon or an anchor."""
+        return self.gives.probabilities and self.translation is None and not self.anchors
 
     @property
     def tries_codons(self) -> bool:

@@ -14,8 +14,9 @@ from dialign.core.diagonals import Diagonals, Pairs, Trace, cells_of, join_diago
 from dialign.core.sequences import Family
 from dialign.core.tree import Tree
 from dialign.engine.bounds import REJECTED, Bounds, insert_greedily, pairs_within, ranked_columns
-from dialign.engine.links import Links, links_of
-from dialign.engine.refine import refine
+from dialign.engine.links import links_of
+from dialign.engine.path import Costs
+from dialign.engine.refine import Objective, refine
 from dialign.engine.tracing import Tracer
 from dialign.msa.settings import Settings
 from dialign.runtime.events import stage, warn
@@ -25,7 +26,13 @@ CELLS_PER_TASK = 5e6
 # Refinement sums weights to this power: many weak cells that agree should count against one strong one.
 REFINEMENT_POWER = 0.7
 REFINEMENT_PASSES = 2
+GAP_COSTS = Costs(gap=0.3, bridge=0.01)
 _ANCHOR_WEIGHT = 1e9
+
+
+def path_costs(settings: Settings) -> Costs:
+    """The weights of other back ends have paid for their gaps, or are meant to know none."""
+    return GAP_COSTS if settings.gives.probabilities else Costs()
 
 
 def surveyed_pairs(family: Family) -> int:
@@ -71,13 +78,14 @@ class Run:
         if self.tracer:
             self.tracer.add(found, weighted, round)
 
-    def refined(self, links: Links | None, tree: Tree) -> np.ndarray:
-        """The rank of each position, after refinement if there are links for it."""
+    def refined(self, objective: Objective | None, tree: Tree) -> np.ndarray:
+        """The rank of each position, after refinement if that has an objective."""
         rank = ranked_columns(self.bounds)
-        if links is None:
+        if objective is None:
             return rank
         with stage("refinement", 0.8):
-            return refine(rank, links, self.family.offsets, tree, REFINEMENT_PASSES, self.threads)
+            passes = 1 if self.settings.is_loop else REFINEMENT_PASSES
+            return refine(rank, objective, self.family.offsets, tree, passes, self.threads)
 
     def result(self, rank: np.ndarray, confidence: np.ndarray) -> Columns:
         return Columns(rank, confidence, self.tracer.trace(rank) if self.tracer else None)
@@ -112,7 +120,7 @@ class Run:
         with stage("pairs", 0.6):
             return join_diagonals(map_in_threads(of_task, self.tasks(first, second), self.threads))
 
-    def links(self, weighted: Diagonals, says: np.ndarray) -> Links | None:
+    def objective(self, weighted: Diagonals, says: np.ndarray) -> Objective | None:
         """What refinement maximises, if there is to be any. `says` weighs each pair of sequences.
 
         Anchors outweigh all else, so refinement keeps them.
@@ -126,7 +134,7 @@ class Run:
         fixed = cells_of(self.anchored)
         if fixed.size:
             parts.append(fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT)))
-        return links_of(join_diagonals(parts), len(owner))
+        return Objective(links_of(join_diagonals(parts), len(owner)), says * self.compared, path_costs(self.settings))
 
     def insert_anchors(self) -> Diagonals:
         """Returns those that fit."""

@@ -9,11 +9,11 @@ import numpy as np
 from dialign.backends.posterior.backend import quickened
 from dialign.candidates.pairing import all_pairs, pivot_pairs
 from dialign.candidates.sketch import representatives
-from dialign.candidates.windows import LONG_CELLS
-from dialign.core.diagonals import Trace, empty_diagonals
+from dialign.core.diagonals import LONG_CELLS, Trace, empty_diagonals
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, Record, concatenated_ranges, offsets_of
-from dialign.msa.placement import SHORTEST_INSERTION, Group, placed_singly, slots_of
+from dialign.msa.finish.slots import slotted
+from dialign.msa.placement import SHORTEST_INSERTION, Group, placed_singly
 from dialign.msa.plan import Plan, direct_strategy, plan_for
 from dialign.msa.runs import run_engine
 from dialign.msa.settings import Settings
@@ -21,6 +21,8 @@ from dialign.msa.steps import Columns
 from dialign.runtime.events import Observer, log, observed_by, stage
 
 _MOST_DEPTH = 2
+# Pivots and neighbours for each piece of a loop: more gain little, and a gene may have dozens of loops.
+_IN_LOOPS = (5, 3)
 _INSIDE, _HEAD, _TAIL = range(3)
 
 
@@ -56,6 +58,8 @@ def columns_of(family: Family, settings: Settings, depth: int = 0) -> Columns:
         return _by_profile(family, settings, plan.together, depth)
     if plan.strategy == "groups":
         return _by_groups(family, settings, plan.together, depth)
+    if settings.is_loop:
+        return run_engine(family, settings, pivot_pairs(family, *_IN_LOOPS))
     compared = pivot_pairs(family) if plan.strategy == "pivots" else all_pairs(len(family))
     return run_engine(family, settings, compared)
 
@@ -140,7 +144,9 @@ def with_insertions(
 
     What the new sequences insert at one place of the base is aligned as a family of its own.
     """
-    slot, loose = slots_of(placed, new.offsets, width), np.flatnonzero(placed.column < 0)
+    placed, insertions = slotted(placed, new, width, settings.slides_gaps)
+    slot, loose = np.zeros(len(placed.column), np.int64), np.flatnonzero(placed.column < 0)
+    slot[loose] = np.repeat(insertions.slot, insertions.stretches.stops - insertions.stretches.starts)
     loose = loose[np.argsort(slot[loose], kind="stable")]
     widths, within = np.zeros(width + 1, np.int64), np.zeros(len(slot), np.int64)
     confidence, inner = placed.confidence.copy(), replace(settings, anchors=(), keep_diagonals=False, strategy="auto")

@@ -8,16 +8,16 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import pdist, squareform
 
 from dialign.backends.channels import plain_scoring
-from dialign.core.diagonals import Diagonals, single_cells
+from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import offsets_of, owners
 from dialign.core.tree import average_linkage
 from dialign.engine import links as links_module
 from dialign.engine import refine as refine_module
 from dialign.engine.bounds import REJECTED, Bounds, insert_greedily, ranked_columns
-from dialign.engine.columns import is_joined, lay_out_columns
 from dialign.engine.links import links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
-from dialign.engine.refine import heaviest_matching, refine
+from dialign.engine.path import Costs
+from dialign.engine.refine import Objective, refine
 from dialign.scoring.statistics import weigh_diagonals
 
 
@@ -62,10 +62,9 @@ def test_bounds_are_those_of_the_transitive_closure(sequences, seed):
         after = [y - offsets[s] for y in closure.successors(x) if owner[y] == s]
         assert bounds.last[bounds.leader[x], s] == max(before, default=-1)
         assert bounds.first[bounds.leader[x], s] == min(after, default=offsets[s + 1] - offsets[s])
-    column = lay_out_columns(rank, offsets, is_joined(rank))
     for x, y in closure.edges:
-        assert rank[x] == rank[y] and column[x] == column[y] if closure.has_edge(y, x) else rank[x] < rank[y]
-    assert np.all(np.diff(column)[np.diff(owner) == 0] > 0)
+        assert rank[x] == rank[y] if closure.has_edge(y, x) else rank[x] < rank[y]
+    assert np.all(np.diff(rank)[np.diff(owner) == 0] > 0)
 
 
 def test_overlap_weights_follow_the_papers_formula(random):
@@ -99,16 +98,6 @@ def test_support_through_third_sequences_is_a_matrix_product(random):
     assert found.size >= (expected > 0.04 * expected.max(axis=1, keepdims=True)).sum() > cells.size
 
 
-def test_matching_is_the_heaviest(random):
-    weights = random.random((14, 17)) * (random.random((14, 17)) < 0.3)
-    best = np.zeros((15, 18))
-    for i, j in np.ndindex(weights.shape):
-        best[i + 1, j + 1] = max(best[i, j] + weights[i, j], best[i, j + 1], best[i + 1, j])
-    column = heaviest_matching(single_cells(*np.nonzero(weights), weights[weights > 0]), 14, 17)
-    assert np.all(np.diff(column[column >= 0]) > 0)
-    assert weights[np.flatnonzero(column >= 0), column[column >= 0]].sum() == pytest.approx(best[-1, -1])
-
-
 def test_refinement_gains_and_does_not_depend_on_threads(random, monkeypatch):
     monkeypatch.setattr(refine_module, "_LINKS_PER_THREAD", 10)
     monkeypatch.setattr(links_module, "_CELLS_PER_THREAD", 10)
@@ -120,7 +109,10 @@ def test_refinement_gains_and_does_not_depend_on_threads(random, monkeypatch):
     )
     insert_greedily(bounds, cells)
     before = ranked_columns(bounds)
-    after, threaded = (refine(before, links_of(cells, 150, threads), offsets, tree, 2, threads) for threads in (1, 3))
+    after, threaded = (
+        refine(before, Objective(links_of(cells, 150, threads), 1 - np.eye(6), Costs()), offsets, tree, 2, threads)
+        for threads in (1, 3)
+    )
     old, new = (cells.weight[rank[cells.first] == rank[cells.second]].sum() for rank in (before, after))
     assert new > old
     assert np.array_equal(after, threaded)

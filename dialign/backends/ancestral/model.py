@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.ancestral.profiles import Branch, Profile, joined_profile, leaf_profile
+from dialign.backends.inheritance import letter_bits
 from dialign.core.sequences import Family, as_bytes, encode
 from dialign.scoring.evolution import SHORTEST_BRANCH, Evolution, Gaps, Spectrum, spectrum_of
 
@@ -19,6 +20,7 @@ class FamilyModel(NamedTuple):
     type: str
     spectrum: Spectrum
     gaps: Gaps
+    letter_bits: np.ndarray
 
     def leaf(self, residues: str) -> Profile:
         return leaf_profile(self.spectrum, as_bytes(residues), encode(residues, self.type))
@@ -43,4 +45,5 @@ def model_for(family: Family, evolution: Evolution) -> FamilyModel:
     counts = np.bincount(codes, minlength=family.unknown)[: family.unknown]
     # Relatives repeat each other's residues, so the sample counts as one long sequence or two.
     frequencies = 2 * counts / len(sample) + _PRIOR_RESIDUES * evolution.frequencies
-    return FamilyModel(family.type, spectrum_of(evolution.exchange, frequencies), evolution.gaps)
+    spectrum = spectrum_of(evolution.exchange, frequencies)
+    return FamilyModel(family.type, spectrum, evolution.gaps, letter_bits(spectrum))

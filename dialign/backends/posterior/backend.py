@@ -57,6 +57,12 @@ def quick_network_of(backend: Backend, type: str) -> Network:
     return model.quick or model.network
 
 
+def for_loops(backend: Backend) -> Posterior:
+    """For pieces that are known to be related at both ends."""
+    assert isinstance(backend, Posterior)
+    return replace(backend, prior="whole")
+
+
 def quickened(backend: Backend, type: str) -> Posterior:
     """With the small network, and no second reading."""
     assert isinstance(backend, Posterior)

@@ -69,6 +69,6 @@ def _average_members(network: Network, leader: Leader, type: str, tracks: np.nda
 def tracks_of_family(network: Network, family: Family) -> list[np.ndarray]:
     found = tracks_of(network, np.split(family.codes, family.offsets[1:-1]))
     for record, tracks in zip(family.records, found, strict=True):
-        if isinstance(record, Leader):
+        if isinstance(record, Leader) and record.members:
             _average_members(network, record, family.type, tracks)
     return found

@@ -7,20 +7,23 @@ import math
 
 import numpy as np
 
+from dialign.backends.ancestral.model import model_for
 from dialign.backends.base import Finder
-from dialign.backends.posterior.readings import Reading, ResidueReading
+from dialign.backends.inheritance import CHANGE_BITS, ISLAND_CHANGE_BITS, Inheritance, Sites
+from dialign.backends.posterior.readings import CUTOFF, Reading, ResidueReading
 from dialign.backends.posterior.rereading import Rereading, is_worth_rereading
 from dialign.backends.posterior.sweep import Posteriors
-from dialign.core.diagonals import Diagonals, Pairs, summed_cells
-from dialign.core.sequences import Family, clade_sizes
+from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs, summed_cells
+from dialign.core.sequences import Family
 from dialign.runtime.threads import map_in_threads
+from dialign.scoring.evolution import shipped_evolution
 
 # This many bits of evidence double the odds that two sequences are related.
 BITS_SPREAD = 1.5
+_LEAST_ISLAND = 0.1
 SECOND_SHARE = {"protein": 0.4, "rna": 1.0}
 # The support of base pairs spreads a residue's weight over more cells than it has real doubt about.
 _PAIRED_POWER = 0.55
-_CLADE_SHARPNESS = 0.95
 # Evidence this far from even odds needs no decoys, and long pairs get none.
 _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
 # Unrelated proteins of ordinary composition usually fall this far short of even odds.
@@ -28,6 +31,8 @@ _CHANCE_UNDER_EVEN = 5.0
 _DECOYS, _GROUP_DECOYS, _ONE_DECOY_BITS = 5, 36, 12
 # One to three pairs of unrelated groups in a hundred stand higher; for RNA, whose families are remote, more do.
 _STRANGERS_LEAD = {"protein": 4.3, "dna": 4.4, "rna": 2.9}
+_PAIRS_WITH_DECOYS, _DISCOUNT_BITS, _MOST_DISCOUNTS = 3, 0.06, 6
+_CHANCE_SLACK = {"protein": 3.0, "dna": 0.5, "rna": 3.0}
 _LONGEST_SHORT = 120
 _GOODWILL_BITS = 2.5
 # At these lengths, the bits by which about one unrelated pair in a hundred passes its decoys under the whole prior.
@@ -47,6 +52,7 @@ class PosteriorFinder(Finder):
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
         self.goodwill = 0.0
+        self.usual_chance = reading.unrelated_bits + reading.calibration.even_bits - _CHANCE_UNDER_EVEN
         self.whole_margin = functools.cache(self._whole_margin)
         self.island_totals: dict[tuple[int, int], float] = {}
         # In a small family the survey has already seen every pair.
@@ -60,20 +66,32 @@ class PosteriorFinder(Finder):
         found = map_in_threads(lambda pairs: reading.posteriors(pairs, False), sample, threads)
         self.surveyed = {tuple(_keys(pairs)): one for pairs, one in zip(sample, found, strict=True)}
         sharpness = sum(np.square(one.cells.weight).sum() for one in found) / residues
-        # The pairs within clades are related throughout, and are part of the family too.
-        sizes = clade_sizes(self.family)
-        sharpness += (_CLADE_SHARPNESS - sharpness) * (sizes @ (sizes - 1)) / (sizes.sum() * (sizes.sum() - 1))
         self.island_share = self.mixture = float(np.interp(sharpness, reading.calibration.sharpness, (1, 0)))
         if lengths.max() <= _LONGEST_SHORT:
             margin = float(np.mean([self.whole_margin(*key) for keys in self.surveyed for key in keys]))
             self.island_share = self.mixture = self.mixture * float(np.interp(margin, (-2 * BITS_SPREAD, 0), (1, 0)))
             # Where most pairs look related, one more needs less proof.
             self.goodwill = float(np.clip(margin + 2 * BITS_SPREAD, 0, min(len(lengths) - 2, 2) * _GOODWILL_BITS))
+        if self.mixture:
+            self._allow_for_composition([key for keys in self.surveyed for key in keys])
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
             evidence = np.concatenate(map_in_threads(self.evidence, sample, threads))
             beyond_even = evidence.mean() - reading.calibration.even_bits
             self.mixture *= float(np.interp(beyond_even, (-BITS_SPREAD, BITS_SPREAD), (0, 1)))
+
+    def _allow_for_composition(self, keys: list[tuple[int, int]]) -> None:
+        """Sequences that are rich in the same letters or repeats have long, faint islands by chance.
+
+        Each match is made worth less until decoys have none, which costs a true island little.
+        """
+        keys = [key for key in keys if self.family.lengths[list(key)].prod() <= LONG_CELLS][:_PAIRS_WITH_DECOYS]
+        for _ in range(_MOST_DISCOUNTS if keys else 0):
+            totals = [self.reading.chance_totals(*key, True, _PAIRS_WITH_DECOYS // len(keys)) for key in keys]
+            if np.median(totals) <= self.usual_chance + _CHANCE_SLACK[
+                self.family.type
+            ] or not self.reading.discount_islands(_DISCOUNT_BITS):
+                return
 
     def learn_from(self, cells: Diagonals, says: np.ndarray) -> float:
         reading = self.reading
@@ -87,18 +105,48 @@ class PosteriorFinder(Finder):
         return (1 - self.mixture) * SECOND_SHARE[self.family.type]
 
     def find_again(self, pairs: Pairs) -> Diagonals:
-        return self._of_known(self.rereading.cells(pairs))
+        cells = self.rereading.cells(pairs)
+        first, second = np.searchsorted(self.family.offsets, [cells.first, cells.second], "right") - 1
+        count = len(self.family)
+        ends = np.searchsorted(first * count + second, pairs.first * count + pairs.second, "right")
+        return self._of_known(self._by_region(cells, ends, pairs))
 
     def find(self, pairs: Pairs) -> Diagonals:
         parts = []
         for islands, share in enumerate((1 - self.mixture, self.mixture)):
             if share:
                 known = None if islands else self.surveyed.pop(tuple(_keys(pairs)), None)
-                cells, _, totals = known or self.reading.posteriors(pairs, bool(islands))
+                cells, ends, totals = known or self.reading.posteriors(pairs, bool(islands))
+                if not islands and isinstance(self.reading, ResidueReading):
+                    cells = self._by_region(cells, ends, pairs)
                 if islands:
                     self.island_totals.update(zip(_keys(pairs), totals.tolist(), strict=True))
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
         return self._of_known(summed_cells(parts, self.family.offsets))
+
+    def _by_region(self, cells: Diagonals, ends: np.ndarray, pairs: Pairs) -> Diagonals:
+        """Cells of the whole prior count where a pair is inherited. Where it is not, islands are looked for."""
+        assert isinstance(self.reading, ResidueReading)
+        if self.family.type == "rna":
+            # A helix keeps its pairs while it changes its letters, and would be taken for foreign.
+            return cells
+        sequences, sites = np.column_stack([pairs.first, pairs.second]), Sites(self.family.codes, self.family.offsets)
+        inheritance = Inheritance(cells, ends, sequences, sites, self.letter_bits)
+        inherited = inheritance.of_residues(cells, ends, CHANGE_BITS)
+        cells = cells._replace(weight=cells.weight * inheritance.of_cells(cells, ends, inherited))
+        kept = cells.take(cells.weight > CUTOFF)
+        boxes = inheritance.foreign_boxes(cells, ends, inherited)
+        if len(boxes.pair) == 0:
+            return kept
+        islands, ends, _ = self.reading.islands_within(boxes.starts, boxes.stops)
+        ends = np.append(0, ends)[np.searchsorted(boxes.pair, np.arange(len(pairs.first)), "right")]
+        alike = inheritance.of_cells(islands, ends, inheritance.of_residues(islands, ends, ISLAND_CHANGE_BITS))
+        islands = islands._replace(weight=islands.weight * alike * (1 - inheritance.of_cells(islands, ends, inherited)))
+        return summed_cells([kept, islands.take(islands.weight > _LEAST_ISLAND)], self.family.offsets)
+
+    @functools.cached_property
+    def letter_bits(self) -> np.ndarray:
+        return model_for(self.family, shipped_evolution(self.family.type)).letter_bits
 
     def _of_known(self, cells: Diagonals) -> Diagonals:
         codes, unknown = self.family.codes, self.family.unknown
@@ -150,9 +198,9 @@ class PosteriorFinder(Finder):
     def margin(self, first: int, second: int, bits: float) -> float:
         """By how many bits a pair with this evidence for islands passes even odds of being related."""
         margin = bits - self.reading.calibration.even_bits
-        if -_PLAIN_BITS < margin < _PLAIN_BITS and self.family.lengths[[first, second]].prod() < _MOST_DECOY_CELLS:
+        if -_PLAIN_BITS < margin < _PLAIN_BITS and self.family.lengths[[first, second]].prod() <= LONG_CELLS:
             # An odd composition that both share is no evidence.
-            usual = self.reading.unrelated_bits + self.reading.calibration.even_bits - _CHANCE_UNDER_EVEN
+            usual = self.usual_chance
             margin -= max(self.usual_total(first, second, True, usual + margin) - usual, 0)
         return max(margin, self.whole_margin(first, second) + self.goodwill) if margin < _PLAIN_BITS else margin
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dialign.backends.posterior.context import decoy_of, tracks_of, tracks_of_family
 from dialign.backends.posterior.model import Calibration, Model, Prior, shipped_model
+from dialign.backends.posterior.passes import OFFSET
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, LEVELS, RESUME, TRACKS
@@ -22,6 +23,7 @@ from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
 CUTOFF = 0.01
 # The islands prior is fitted to lone pairs. In a family a motif seen once is likely to be met again.
 FAMILY_BOOST = 10.0
+_WITHIN_FOREIGN = 0.2
 # A frameshift is a gap of one or two bases, about a hundred times rarer than a gap of codons.
 _FRAMESHIFT = {"shift open": 3e-4, "shift extend": 0.6, "shift close": 0.4}
 _TO_OR_FROM_BASES = 0.003
@@ -61,6 +63,10 @@ class Reading(ABC):
         """Totals of unrelated pairs with the lengths and compositions of this one; -inf if there is no telling."""
         return np.full(count, -math.inf)
 
+    def discount_islands(self, bits: float) -> bool:
+        """Make each match in an island worth so much less, if this reading can."""
+        return False
+
 
 class ResidueReading(Reading):
     def __init__(self, family: Family, model: Model, tracks: list[np.ndarray] | None = None) -> None:
@@ -80,6 +86,27 @@ class ResidueReading(Reading):
         prior = self.priors[islands]
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
         return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF, least_total)
+
+    def discount_islands(self, bits: float) -> bool:
+        whole, islands = self.priors
+        levels = islands.levels.copy()
+        levels[:, OFFSET] -= bits
+        self.priors = (whole, islands._replace(levels=levels))
+        return True
+
+    def islands_within(self, starts: np.ndarray, stops: np.ndarray) -> Posteriors:
+        """In boxes [box, side] of related pairs. Those are many and small, so each expects few islands."""
+        prior, (tracks, origins) = self.priors[1], self.layouts[1]
+        odds = odds_of(
+            ResidueMachine, prior.weights | {RESUME: prior.weights[RESUME] * _WITHIN_FOREIGN}, [prior.levels]
+        )
+        starts, lengths = starts.ravel(), (stops - starts).ravel()
+        owner, offsets = np.searchsorted(self.offsets, starts, "right") - 1, offsets_of(lengths)
+        layout = TrackLayout(tracks, origins[owner] + starts - self.offsets[owner])
+        pairs = Pairs.whole(lengths, *np.arange(len(lengths)).reshape(-1, 2).T)
+        found = posteriors(ResidueMachine, odds, layout, offsets, pairs, CUTOFF)
+        shifts = np.repeat((starts - offsets[:-1]).reshape(-1, 2), np.diff(found.ends, prepend=0), axis=0)
+        return found._replace(cells=found.cells.shifted(*shifts.T))
 
     def _decoy(self, sequence: int, number: int) -> np.ndarray:
         codes = self.codes[self.offsets[sequence] : self.offsets[sequence + 1]]

@@ -11,7 +11,6 @@ import numpy as np
 
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, concatenated_ranges, offsets_of
-from dialign.msa.filling import spanning_counts
 from dialign.runtime.jit import helper, kernel
 
 _LONGEST_UNIT = 6
@@ -126,7 +125,7 @@ def with_gaps_settled(runs: Runs, family: Family, width: int) -> Runs:
     lead, known = np.zeros((2, width), np.int32)
     _vote(family.codes, family.unknown, runs, letter, lead, known)
     runs = runs._replace(column=runs.column.copy())
-    is_usual = 3 * runs.column_sums(None, width) >= spanning_counts(runs, family.offsets, width)
+    is_usual = 3 * runs.column_sums(None, width) >= runs.spanning_counts(family.offsets, width)
     _close_ends(family.codes, runs, np.searchsorted(runs.edges, family.offsets), letter, is_usual)
     before_gaps = _before_movable_gaps(runs, family, letter)
     spans = np.empty((len(before_gaps), 3), np.int64)

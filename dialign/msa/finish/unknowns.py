@@ -1,4 +1,4 @@
-"""Residues that say nothing of where they belong, but take up room: N and X, and stretches that match nothing.
+"""Residues that say nothing of where they belong, but take up room: N and X.
 
 Left to themselves they would stand in columns of their own beside a gap, which reads as an insertion and a deletion.
 They are moved into the well-filled columns that their row leaves free between their neighbours.
@@ -10,20 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.core.runs import Runs
+from dialign.core.runs import NO_COLUMN, Runs
 from dialign.core.sequences import Family, concatenated_ranges, offsets_of
+from dialign.core.stretches import Stretches, at_ends, unknown_stretches
 from dialign.runtime.jit import helper, kernel
-
-# The column of a residue that has none. It is not -1, so that it never starts a run that goes on to column 0.
-NO_COLUMN = -2
-# So few known residues between two runs of unknown ones this long are strays, too few to hold a place.
-_STRAYS, _AROUND_STRAYS = 4, 5
-_CODES_AT_ONCE = 1 << 22
-
-
-class Stretches(NamedTuple):
-    starts: np.ndarray
-    stops: np.ndarray
 
 
 class _Rooms(NamedTuple):
@@ -35,50 +25,6 @@ class _Rooms(NamedTuple):
     is_tail: np.ndarray
 
 
-def _merged(starts: np.ndarray, stops: np.ndarray, goes_on: np.ndarray, offsets: np.ndarray) -> Stretches:
-    """Join each stretch to the next where `goes_on` says so and both are of one sequence."""
-    owner = np.searchsorted(offsets, starts, "right")
-    is_last = np.append(~goes_on | (owner[1:] != owner[:-1]), True)[: len(starts)]
-    return Stretches(starts[np.roll(is_last, 1)], stops[is_last])
-
-
-def unknown_stretches(family: Family) -> Stretches:
-    codes, offsets = family.codes, family.offsets
-    parts = (
-        np.flatnonzero(codes[at : at + _CODES_AT_ONCE] == family.unknown) + at
-        for at in range(0, len(codes), _CODES_AT_ONCE)
-    )
-    found = [_merged(part, part + 1, np.diff(part) == 1, offsets) for part in parts]
-    starts, stops = map(np.concatenate, zip(*found, strict=True))
-    between, is_long = starts[1:] - stops[:-1], stops - starts >= _AROUND_STRAYS
-    return _merged(starts, stops, (between == 0) | ((between <= _STRAYS) & (is_long[1:] | is_long[:-1])), offsets)
-
-
-def at_ends(stretches: Stretches, offsets: np.ndarray) -> tuple[Stretches, Stretches]:
-    """Those that start or end a sequence, and the others."""
-    is_end = np.isin(stretches.starts, offsets) | np.isin(stretches.stops, offsets)
-    return Stretches(*(one[is_end] for one in stretches)), Stretches(*(one[~is_end] for one in stretches))
-
-
-def stretches_of(runs: Runs, chosen: np.ndarray, offsets: np.ndarray) -> Stretches:
-    starts, stops = runs.edges[:-1][chosen], runs.edges[1:][chosen]
-    return _merged(starts, stops, starts[1:] == stops[:-1], offsets)
-
-
-def widened(some: Stretches, others: Stretches, offsets: np.ndarray) -> Stretches:
-    """The stretches of either kind, with those that touch made one."""
-    starts, stops = map(np.concatenate, zip(some, others, strict=True))
-    order = np.argsort(starts, kind="stable")
-    starts, stops = starts[order], np.maximum.accumulate(stops[order])
-    return _merged(starts, stops, starts[1:] <= stops[:-1], offsets)
-
-
-def spanning_counts(runs: Runs, offsets: np.ndarray, width: int) -> np.ndarray:
-    """For each column, how many rows have begun and not yet ended."""
-    firsts, lasts = runs.column_at(offsets[:-1]), runs.column_at(offsets[1:] - 1)
-    return np.cumsum(np.bincount(firsts, None, width + 1) - np.bincount(lasts + 1, None, width + 1))[:width]
-
-
 def _residues_without(runs: Runs, width: int, without: Stretches) -> tuple[np.ndarray, np.ndarray]:
     """For each column, how many of its residues are outside the stretches, and how many inside."""
     runs = runs.cut(np.concatenate(without))
@@ -87,11 +33,11 @@ def _residues_without(runs: Runs, width: int, without: Stretches) -> tuple[np.nd
     return runs.column_sums(counted, width), runs.column_sums(1 - counted, width)
 
 
-def well_filled(runs: Runs, offsets: np.ndarray, width: int, without: Stretches, least: int) -> np.ndarray:
-    """The columns that hold at least `least` residues, and half of the other rows that span them."""
+def _well_filled(runs: Runs, offsets: np.ndarray, width: int, without: Stretches) -> np.ndarray:
+    """The columns that hold a residue, and half of the other rows that span them."""
     residues, left_out = _residues_without(runs, width, without)
-    others = spanning_counts(runs, offsets, width) - left_out - 1
-    return (residues >= least) & (2 * residues >= others)
+    others = runs.spanning_counts(offsets, width) - left_out - 1
+    return (residues > 0) & (2 * residues >= others)
 
 
 @helper
@@ -141,8 +87,8 @@ def _fill(columns: np.ndarray, ends: np.ndarray, rooms: _Rooms, good: np.ndarray
                     own[at], at = column, at + room[2]
 
 
-def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray, limits: np.ndarray) -> Runs:
-    """`good` marks the columns to move into, and row s must stay between the columns `limits[s]`.
+def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray) -> Runs:
+    """`good` marks the columns to move into.
 
     An unknown residue in a good column is as sure as the neighbours of its stretch. A known one that moves gets 0.
     """
@@ -154,8 +100,8 @@ def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray, l
     if len(starts) == 0:
         return runs
     before, after = np.where(is_head, stops, starts - 1), np.where(is_tail, starts - 1, stops)
-    first = np.where(is_head, limits[owner, 0], runs.column_at(before) + 1)
-    stop = np.where(is_tail, limits[owner, 1], runs.column_at(after))
+    first = np.where(is_head, 0, runs.column_at(before) + 1)
+    stop = np.where(is_tail, len(good), runs.column_at(after))
     cut = runs.cut(np.concatenate([starts, stops]))
     old, ends = cut.take(cut.chosen_runs(starts, stops)), offsets_of(stops - starts)
     columns = old.columns()
@@ -169,18 +115,11 @@ def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray, l
     return runs.replaced(starts, stops, Runs.of(columns, confidence, ends))
 
 
-def with_unknowns_filled(runs: Runs, family: Family, width: int, limits: np.ndarray | None = None) -> Runs:
+def with_unknowns_filled(runs: Runs, family: Family, width: int) -> Runs:
     unknown = unknown_stretches(family)
     if len(unknown.starts) == 0:
         return runs
-    limits = np.tile([0, width], (len(family), 1)) if limits is None else limits
-    runs = filled(runs, family, unknown, well_filled(runs, family.offsets, width, unknown, 1), limits)
+    runs = filled(runs, family, unknown, _well_filled(runs, family.offsets, width, unknown))
     # What is left over may stand for an insertion that only a few rows show.
     has_known = _residues_without(runs, width, unknown)[0] > 0
-    return filled(runs, family, at_ends(unknown, family.offsets)[1], has_known, limits)
-
-
-def closed_up(runs: Runs, width: int) -> tuple[Runs, np.ndarray]:
-    """Without the empty columns; and for each old column and for `width`, the new number of the next one kept."""
-    kept_before = offsets_of(runs.column_sums(None, width) > 0)
-    return runs._replace(column=kept_before[runs.column].astype(np.int32)), kept_before
+    return filled(runs, family, unknown.take(~at_ends(unknown, family.offsets)), has_known)

@@ -1,0 +1,1 @@
+"""The last stage of every route: equal gaps, missing data, the packing of what is unaligned, and claims."""

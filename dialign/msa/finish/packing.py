@@ -1,0 +1,72 @@
+"""Stretches without a partner, each in one piece. Those of different rows share their columns.
+
+A short one may lie in the gap that its row has anyway, and so may one that fills that gap exactly. Any other stays
+clear of the columns that are claimed, since a tree builder would take it for homologous with those.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dialign.core.runs import Runs
+from dialign.core.sequences import Family, offsets_of
+from dialign.core.stretches import Stretches, long_stretch
+from dialign.msa.finish.slots import Insertions, slotted
+from dialign.runtime.jit import kernel
+
+# A foreign end goes beyond the other rows' ends, unless that leaves a gap of more than this many times its length.
+_FARTHEST_END = 4
+
+
+@kernel
+def _widen_slots(insertions: Insertions, order: np.ndarray, widths: np.ndarray) -> None:
+    """Each insertion adds to its slot what its room still lacks."""
+    for one in order:
+        lacking = insertions.stretches.stops[one] - insertions.stretches.starts[one] + 1
+        slot = insertions.left[one] + 1
+        while lacking > 0 and slot <= insertions.right[one]:
+            lacking, slot = lacking - widths[slot] - 1, slot + 1
+        widths[insertions.slot[one]] += max(lacking, 0)
+
+
+def _unknown_counts(family: Family, stretches: Stretches) -> np.ndarray:
+    return np.array([np.count_nonzero(family.codes[start:stop] == family.unknown) for start, stop in zip(*stretches)])
+
+
+def _clear_of_claims(insertions: Insertions, family: Family, is_claimed: np.ndarray) -> Insertions:
+    """With ends in the outermost slots, and the room of each long stretch cut down to have no claimed column."""
+    loose, left, right, slot = insertions
+    width, lengths = len(is_claimed), loose.stops - loose.starts
+    is_head, is_tail = left < 0, right == width
+    is_long = (lengths >= long_stretch(family.type)) & (is_head | is_tail | (right - left - 1 != lengths))
+    is_long[is_long] = 2 * _unknown_counts(family, loose.take(is_long)) < lengths[is_long]
+    claims = np.concatenate([[-1], np.flatnonzero(is_claimed), [width]])
+    passed = np.searchsorted(claims, right) - np.searchsorted(claims, left, "right")
+    goes_outside = ~is_long | (passed <= _FARTHEST_END * lengths)
+    slot = np.select([goes_outside & is_tail, goes_outside & is_head], [width, 0], slot)
+    following = np.searchsorted(claims, slot)
+    left = np.where(is_long, np.maximum(left, claims[following - 1]), left)
+    return Insertions(loose, left, np.where(is_long, np.minimum(right, claims[following]), right), slot)
+
+
+def packed(placed: Runs, family: Family, is_claimed: np.ndarray, may_slide: bool) -> tuple[Runs, np.ndarray]:
+    """With a column for each residue that has NO_COLUMN; and the new number of each old column."""
+    width = len(is_claimed)
+    placed, insertions = slotted(placed, family, width, may_slide)
+    is_head, is_tail = insertions.left < 0, insertions.right == width
+    loose, left, right, _ = insertions = _clear_of_claims(insertions, family, is_claimed)
+    widths, lengths = np.zeros(width + 1, np.int64), loose.stops - loose.starts
+    _widen_slots(insertions, np.argsort(right - left, kind="stable"), widths)
+    slot_start = offsets_of(widths + 1)
+    places, firsts, stops = slot_start[1:-1] - 1, slot_start[left + 1], slot_start[right + 1] - 1
+    # An end lies beside its neighbour, and any other stretch on the side where it has more company.
+    company, is_loose = np.zeros(slot_start[-1]), placed.column < 0
+    company[places] = placed.take(~is_loose).column_sums(None, width)
+    company = np.append(0, np.cumsum(company))
+    is_left = company[firsts + lengths] - company[firsts] >= company[stops] - company[stops - lengths]
+    shift = np.where(is_tail | (is_left & ~is_head), firsts, stops - lengths) - loose.starts
+    # An inserted residue passes as a column beyond the old ones, so that one mapping serves all.
+    column, starts = placed.column.copy(), placed.edges[:-1][is_loose]
+    column[is_loose] = width + starts + shift[np.searchsorted(loose.starts, starts, "right") - 1]
+    runs = Runs(placed.edges, column, placed.confidence * ~is_loose)
+    return runs.moved(np.append(places, np.arange(slot_start[-1]))), places

@@ -1,0 +1,72 @@
+"""From sets of residues in order, however they were found, to the layout that is written."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.core.layout import Layout
+from dialign.core.runs import NO_COLUMN, Runs, join_runs
+from dialign.core.sequences import Family, concatenated_ranges
+from dialign.core.stretches import at_ends, stretches_of
+from dialign.msa.finish.claims import shared_columns
+from dialign.msa.finish.packing import packed
+from dialign.msa.finish.unknowns import with_unknowns_filled
+from dialign.msa.settings import Settings
+
+
+class Draft(NamedTuple):
+    """No column holds two stretches that are known to be unrelated."""
+
+    runs: Runs
+    is_spare: np.ndarray  # [column]: it has no place of its own, so its residues are packed with others
+    # Where an alignment was given: its columns, which all stay; and how many of the first rows cannot move.
+    is_given: np.ndarray | None = None
+    given_rows: int = 0
+
+
+def _lone_without_place(runs: Runs, family: Family, counts: np.ndarray) -> np.ndarray:
+    """[column]: whether its one residue is of an end of its row, or of a stretch that has a gap of its row beside it.
+
+    Left as they are, those would read as an insertion and a deletion.
+    """
+    runs = runs.split_by(counts == 1)
+    lone = stretches_of(runs, counts[runs.column] == 1, family.offsets)
+    is_end = at_ends(lone, family.offsets)
+    is_usual = np.cumsum((counts > 1) & (2 * counts >= runs.spanning_counts(family.offsets, len(counts)) - 2))
+    before, after = (runs.column_at(at) for at in (lone.starts - ~is_end, lone.stops - is_end))
+    chosen = runs.chosen_runs(*lone.take(is_end | (is_usual[after - 1] > is_usual[before])))
+    is_chosen = np.zeros(len(counts), bool)
+    is_chosen[concatenated_ranges(runs.column[chosen], runs.lengths[chosen])] = True
+    return is_chosen
+
+
+def _is_in_order(runs: Runs, family: Family) -> bool:
+    backwards = np.flatnonzero(runs.column[1:] < (runs.column + runs.lengths)[:-1])
+    return bool(np.isin(runs.edges[backwards + 1], family.offsets).all())
+
+
+def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
+    runs, width, least = draft.runs, len(draft.is_spare), settings.least_confidence
+    if settings.slides_gaps:
+        from dialign.msa.finish.equal_gaps import with_gaps_settled
+
+        runs = with_gaps_settled(runs, family, width)
+    runs = with_unknowns_filled(runs, family, width)
+    if draft.given_rows:
+        cut, stop = family.offsets[[draft.given_rows, -1]]
+        runs = join_runs([draft.runs.between(0, cut), runs.between(cut, stop)])
+    is_given = np.zeros(width, bool) if draft.is_given is None else draft.is_given
+    counts = runs.column_sums(None, width)
+    is_kept = is_given | ((counts > 0) & ~draft.is_spare & ~_lone_without_place(runs, family, counts))
+    placed = runs.moved(np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN))
+    runs, places = packed(placed, family, shared_columns(runs, width, least)[is_kept], settings.slides_gaps)
+    assert _is_in_order(runs, family), "two residues of a row would be written to one column"
+    width = max(runs.width, int(places.max(initial=0)) + 1)
+    is_shared = shared_columns(runs, width, least)
+    is_shared[places[is_given[is_kept]]] = True
+    runs = runs.split_by(is_shared)
+    # With nothing to compare it to, a single sequence is written back as it is.
+    claimed = ((runs.confidence >= least) & (runs.confidence > 0) & is_shared[runs.column]) | (len(family) == 1)
+    return Layout(family, runs, claimed, settings.gives.probabilities and not draft.given_rows, width)
