@@ -1,11 +1,15 @@
 """The public interface as plain data. Run with a release installed, it prints that release's interface.json."""
 
+import functools
 import inspect
 import json
+import subprocess
+import sys
 
 import click
 
 import dialign
+from dialign.api.stand_ins import PROGRAMS
 from dialign.cli.main import COMMANDS, main
 
 
@@ -43,12 +47,19 @@ def flags(command):
     }
 
 
+def stand_in_flags(program):
+    result = subprocess.run([sys.executable, "-m", "dialign.cli.rivals", program, "-h"], capture_output=True, text=True)
+    return (result.stdout + result.stderr).split("These flags are taken:")[1].split()
+
+
+@functools.cache
 def interface():
     values = {name: getattr(dialign, name) for name in dialign.__all__}
     return {
         "names": {name: members(value) if inspect.isclass(value) else [] for name, value in values.items()},
         "functions": functions(),
         "commands": {name: flags(main.get_command(None, name)) for name in COMMANDS},
+        "stand-ins": {program: stand_in_flags(program) for program in PROGRAMS},
     }
 
 

@@ -1,6 +1,6 @@
 """A program written for a release keeps working, and what that release stored still opens.
 
-Each folder here holds a release's interface, and files that it wrote from its `families/small.fa`.
+Each folder here holds a release's interface, and files that it wrote from its `families/small.fa` and `genes/`.
 """
 
 import json
@@ -14,11 +14,21 @@ from interface import interface
 import dialign
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def releases_with(part):
+    return pytest.mark.parametrize(
+        "release", [one for one in RELEASES if (one / part).exists()], ids=lambda one: one.name
+    )
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
 
 
 def released(release, part):
-    return json.loads((release / "interface.json").read_text())[part].items()
+    return json.loads((release / "interface.json").read_text()).get(part, {}).items()
 
 
 def test_names_and_members_remain(release):
@@ -41,6 +51,33 @@ def test_flags_and_their_choices_remain(release):
         for flag, before in flags.items():
             assert now[command][flag]["takes_value"] == before["takes_value"], (command, flag)
             assert {*before["choices"]} <= {*now[command][flag]["choices"]}, (command, flag)
+
+
+@releases_with("concat")
+def test_the_stand_ins_keep_their_flags(release):
+    now, before = interface()["stand-ins"], dict(released(release, "stand-ins"))
+    assert "--keeplength" in before["mafft"]
+    assert [(program, flag) for program, flags in before.items() for flag in flags if flag not in now[program]] == []
+
+
+@releases_with("trim")
+def test_trim_writes_the_same_tables(release, tmp_path):
+    tables = ["--columns", "columns.tsv", "--strays", "strays.tsv"]
+    run("trim", release / "genes/strayed.sto", "-o", "trimmed.afa", "--min-occupancy", 0.5, *tables, cwd=tmp_path)
+    assert_same_files(release / "trim", tmp_path)
+
+
+@releases_with("concat")
+def test_concat_writes_the_same_partitions_and_table(release, tmp_path):
+    for name, *options in (["matrix.phy"], ["codons.nex", "--by-codon-position"]):
+        run("concat", release / "genes/a.afa", release / "genes/b.afa", "-o", name, *options, cwd=tmp_path)
+    assert_same_files(release / "concat", tmp_path)
+
+
+def assert_same_files(stored, written):
+    assert len(list(stored.iterdir())) >= 3
+    for path in stored.iterdir():
+        assert (written / path.name).read_text() == path.read_text(), path.name
 
 
 def test_alignment_files_open_whole(release):
