@@ -21,6 +21,16 @@ _FRAGMENT_RATIO = 0.7
 _SURE_CELL = 0.5
 _LEAST_OVERLAP = 0.35
 _SHARP = 0.25
+# One unrelated protein in ten passes even odds, and one in a hundred passes these.
+_ODDS_BESIDE_RELATIVES = 30.0
+
+
+def beside_relatives(related: np.ndarray, tightness: float) -> np.ndarray:
+    """The probabilities of being related, where the other sequences are close relatives to this degree, from 0 to 1.
+
+    In such a file, one that barely resembles the rest is more often a mistake than a remote homologue.
+    """
+    return related / (related + (1 - related) * _ODDS_BESIDE_RELATIVES**tightness)
 
 
 def groups_of(trust: np.ndarray, sizes: np.ndarray, sequences: tuple[int, int]) -> list[np.ndarray]:

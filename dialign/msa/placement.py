@@ -14,6 +14,7 @@ from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs, cells_of, singl
 from dialign.core.runs import NO_COLUMN, Runs
 from dialign.core.sequences import Family, owners
 from dialign.engine.path import Side, best_path
+from dialign.engine.strangers import beside_relatives
 from dialign.msa.settings import Settings
 from dialign.msa.steps import REFINEMENT_POWER, path_costs, surveyed_pairs
 from dialign.runtime.events import stage
@@ -24,6 +25,7 @@ NEAREST, SPREAD = 10, 5
 # Shorter insertions hold too little to tell which are homologous.
 SHORTEST_INSERTION = 10
 _CLOSENESS_POWER = 2.5
+_TIGHT_IDENTITY = (0.5, 0.8)
 _MEMBERS_OF_BASE = 300
 _MEMBERS_OF_GROUP = 12
 _RESIDUES_PER_BATCH = 200_000
@@ -44,6 +46,12 @@ class Group(NamedTuple):
         follows = np.diff(self.column_of, prepend=-2) == 1
         counts = (np.bincount(self.column_of, one, self.width + 1) for one in (follows, None))
         return Side(*((one / len(self.family)).astype(np.float32) for one in counts))
+
+    def tightness(self) -> float:
+        """From 0 for a distant family or a single sequence, to 1 for close relatives."""
+        letters = np.unique(self.column_of * np.int64(256) + self.family.codes, return_counts=True)[1]
+        columns = np.bincount(self.column_of)
+        return float(np.interp(letters @ (letters - 1) / max(columns @ (columns - 1), 1), _TIGHT_IDENTITY, (0, 1)))
 
     def sampled(self, count: int, seed: int) -> Group:
         if len(self.family) <= count:
@@ -78,6 +86,7 @@ class _Batch:
         self.base, self.groups, self.starts = base, groups, np.cumsum([len(part.family) for part in parts])
         self.finder = finder_for(settings.backend, self.family, settings.translation)
         self.probabilities, self.costs, self.side = settings.gives.probabilities, path_costs(settings), base.side()
+        self.tightness = base.tightness()
         sketch, lengths = sketch_of(self.family), self.family.lengths
         similarity = similarities(sketch, np.arange(len(lengths)), np.arange(len(base.family)))
         self.partners = [_partners(row, spread) for row in similarity]
@@ -112,7 +121,7 @@ class _Batch:
         if not self.probabilities:
             return Placement(column, (column >= 0).astype(np.float32))
         new, partner = divmod(int(np.bincount(pair, cells.weight**2, 1).argmax()), len(self.base.family))
-        related = self.finder.relatedness(self.pairs([(members[0] + new, partner)]))[0]
+        related = beside_relatives(self.finder.relatedness(self.pairs([(members[0] + new, partner)])), self.tightness)
         return Placement(column, (related * self.mean_probability(members, between, column)).astype(np.float32))
 
     def path(self, cells: Diagonals, width: int, certain: float) -> np.ndarray:

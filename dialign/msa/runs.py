@@ -19,7 +19,15 @@ from dialign.engine.overlap import overlap_by_products, overlap_by_segments
 from dialign.engine.parting import best_cells, parted
 from dialign.engine.ranks import greatest_in, is_joined
 from dialign.engine.refine import Objective
-from dialign.engine.strangers import fragments_apart, groups_of, is_long_enough, is_tight, pairs_between, sharp_pairs
+from dialign.engine.strangers import (
+    beside_relatives,
+    fragments_apart,
+    groups_of,
+    is_long_enough,
+    is_tight,
+    pairs_between,
+    sharp_pairs,
+)
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns, Run
 from dialign.runtime.events import stage
@@ -128,6 +136,7 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
     with stage("relatedness", 0.05):
         branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
         related = np.concatenate(map_in_threads(run.finder.relatedness, branches, run.threads))
+        related = beside_relatives(related, (sizes.max() - 1) / max(sizes.sum() - 2, 1))
         trust = weakest_links(reached, source, related)
         for branch, ends in enumerate(zip(reached.tolist(), source.tolist(), strict=True)):
             groups = groups_of(trust, sizes, ends)

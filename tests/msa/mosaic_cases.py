@@ -126,9 +126,6 @@ def _with_stranger(case):
     gene, stranger = case.sequence(200, 500), case.sequence(200, 500)
     if case.type == "dna":
         gene, stranger = ("AGCAAAAGCAGG" + one.replace("CG", "AA") for one in (gene, stranger))
-    else:
-        # Real proteins have few of these, so the model takes a chance match of them for strong evidence.
-        gene, stranger = (re.sub("[WC]", "L", one) for one in (gene, stranger))
     return [case.relative(gene, 0.08) for _ in range(5)], stranger
 
 
