@@ -22,8 +22,6 @@ MOVED, FIXED = range(2)
 _LINKS_PER_THREAD = 60_000
 # Where gaps cost, a cell this much weaker than the best of its row is as good as bridged.
 _FAINT = 0.1
-FLOOR = 0.0
-UFLOOR = 0.0
 
 
 class Objective(NamedTuple):
@@ -166,10 +164,8 @@ class _Realigner:
         (number, column), (unbroken, filled) = numbers, shares_of_sides
         cut = Cut(is_fixed.astype(np.int64), number, column, unbroken, filled, np.empty_like(self.column_of))
         widths = _open(self.column_of, self.offsets, (shares / total).astype(np.float32), cut)
-        cut.filled[:] = np.maximum(cut.filled, FLOOR)
-        cut.unbroken[:] = np.maximum(cut.unbroken, UFLOOR)
         rows, columns = (Side(*shares_of_sides[:, side, : width + 1]) for side, width in enumerate(widths))
-        costs = Costs(costs.gap * total, costs.bridge * total)
+        costs = Costs(*(cost * total for cost in costs))
         path = best_path(self.cells(cut, widths[FIXED], pool), rows, columns, costs)
         self.width = _close(cut, path.partner, widths[FIXED], self.offsets, self.column_of)
 

@@ -25,6 +25,11 @@ _SHARP = 0.25
 _ODDS_BESIDE_RELATIVES = 30.0
 
 
+def tightness_of(sizes: np.ndarray) -> float:
+    """From the sizes of a family's clades: 1 if all sequences but one are close relatives, and 0 if none are."""
+    return float((sizes.max() - 1) / max(sizes.sum() - 2, 1))
+
+
 def beside_relatives(related: np.ndarray, tightness: float) -> np.ndarray:
     """The probabilities of being related, where the other sequences are close relatives to this degree, from 0 to 1.
 

@@ -19,6 +19,7 @@ def _sure_of_the_others(runs: Runs, width: int) -> np.ndarray:
     """For each column, the mean confidence of the others there, as its surest residue sees it; 0 if that is alone."""
     others = runs.column_sums(runs.confidence > 0, width) - 1
     mean = np.clip(runs.column_sums(runs.confidence, width) - 1, 0, None) / np.maximum(others, 1)
+    mean = np.maximum(mean, VOUCHED * (runs.column_sums(runs.confidence >= VOUCHED, width) > 1))
     return np.where(mean < _SURE, mean.round(2), 1).astype(np.float32)
 
 
@@ -37,7 +38,7 @@ def expanded(gathering: Gathering, led: np.ndarray, columns: Columns) -> Draft:
     label[led], linked[led] = columns.rank, columns.confidence
     rank = in_blocks(label, starts)
     own_share = np.maximum(sizes - 1, 0) / np.maximum(np.bincount(rank, sizes)[rank] - 1, 1)
-    confidence = np.maximum(linked + (inner - linked) * own_share, VOUCHED * inner)
+    confidence = np.maximum(linked + (inner - linked) * own_share, np.minimum(inner, VOUCHED))
     # Thousands of small clades would each want columns for their own insertions.
     fewest = max(len(gathering.clade_of) / MOST_TOGETHER, 2) if gathering.clades > MOST_TOGETHER else 2
     is_spare = np.bincount(rank, is_joined(rank) | (sizes >= fewest)) == 0

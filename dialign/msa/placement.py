@@ -85,7 +85,7 @@ class _Batch:
         self.column_of, self.owner = np.concatenate([part.column_of for part in parts]), owners(self.family.offsets)
         self.base, self.groups, self.starts = base, groups, np.cumsum([len(part.family) for part in parts])
         self.finder = finder_for(settings.backend, self.family, settings.translation)
-        self.probabilities, self.costs, self.side = settings.gives.probabilities, path_costs(settings), base.side()
+        self.probabilities, self.costs, self.side = settings.gives.probabilities, path_costs(settings, base.family.type), base.side()
         self.tightness = base.tightness()
         sketch, lengths = sketch_of(self.family), self.family.lengths
         similarity = similarities(sketch, np.arange(len(lengths)), np.arange(len(base.family)))

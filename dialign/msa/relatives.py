@@ -74,7 +74,8 @@ def _is_cheap_to_fold(family: Family) -> bool:
 
 
 def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Node]:
-    if suits_profile(grower.family.subset(sequences), settings) and settings.strategy in ("auto", "groups"):
+    is_many = len(sequences) > MOST_TOGETHER and settings.strategy in ("auto", "groups")
+    if is_many and suits_profile(grower.family.subset(sequences), settings):
         sample = np.sort(np.random.default_rng(settings.seed).choice(sequences, _SAMPLE, replace=False))
         if _is_distant(grower, sample, grower.grow(sample, settings.seed, settings.threads)):
             return []

@@ -27,6 +27,7 @@ from dialign.engine.strangers import (
     is_tight,
     pairs_between,
     sharp_pairs,
+    tightness_of,
 )
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns, Run
@@ -136,7 +137,7 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
     with stage("relatedness", 0.05):
         branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
         related = np.concatenate(map_in_threads(run.finder.relatedness, branches, run.threads))
-        related = beside_relatives(related, (sizes.max() - 1) / max(sizes.sum() - 2, 1))
+        related = beside_relatives(related, tightness_of(sizes))
         trust = weakest_links(reached, source, related)
         for branch, ends in enumerate(zip(reached.tolist(), source.tolist(), strict=True)):
             groups = groups_of(trust, sizes, ends)

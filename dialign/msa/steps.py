@@ -26,13 +26,13 @@ CELLS_PER_TASK = 5e6
 # Refinement sums weights to this power: many weak cells that agree should count against one strong one.
 REFINEMENT_POWER = 0.7
 REFINEMENT_PASSES = 2
-GAP_COSTS = Costs(gap=0.3, bridge=0.01)
+GAP_COSTS = {"protein": Costs(0.3, 0.01), "dna": Costs(0.3, 0.01), "rna": Costs(0.15, 0.005)}
 _ANCHOR_WEIGHT = 1e9
 
 
-def path_costs(settings: Settings) -> Costs:
+def path_costs(settings: Settings, type: str) -> Costs:
     """The weights of other back ends have paid for their gaps, or are meant to know none."""
-    return GAP_COSTS if settings.gives.probabilities else Costs()
+    return GAP_COSTS[type] if settings.gives.probabilities else Costs()
 
 
 def surveyed_pairs(family: Family) -> int:
@@ -134,7 +134,7 @@ class Run:
         fixed = cells_of(self.anchored)
         if fixed.size:
             parts.append(fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT)))
-        return Objective(links_of(join_diagonals(parts), len(owner)), says * self.compared, path_costs(self.settings))
+        return Objective(links_of(join_diagonals(parts), len(owner)), says * self.compared, path_costs(self.settings, self.family.type))
 
     def insert_anchors(self) -> Diagonals:
         """Returns those that fit."""

@@ -6,10 +6,13 @@ import numpy as np
 
 from dialign.core.layout import Layout
 from dialign.core.runs import Runs
-from dialign.core.stretches import long_stretch
+from dialign.core.sequences import Family, concatenated_ranges, offsets_of
+from dialign.core.stretches import at_ends, long_stretch, stretches_of
+from dialign.engine.confidence import VOUCHED
 
 # A stranger has less than this part of the usual share of residues claimed, and no more than this many long stretches.
 _OF_USUAL, _MOST_STRETCHES = 0.1, 4
+_LEAST_TWIN_BITS = 8
 
 
 def shared_columns(runs: Runs, width: int, least: float) -> np.ndarray:
@@ -28,3 +31,25 @@ def strangers_of(layout: Layout, first: int = 0) -> np.ndarray:
     return np.array(
         [row for row in strangers if row >= first and family.codes[family.span(row)].min() < family.unknown]
     )
+
+
+def with_twins_joined(runs: Runs, family: Family, is_lone: np.ndarray) -> tuple[Runs, np.ndarray]:
+    """Identical insertions at one place take the columns of the first of them, which are returned too.
+
+    The tree may say that they are separate events, but a reader takes the letters for the better evidence.
+    """
+    runs = runs.split_by(is_lone)
+    lone = stretches_of(runs, is_lone[runs.column], family.offsets)
+    has_bits = (lone.stops - lone.starts) * np.log2(family.unknown) >= _LEAST_TWIN_BITS
+    lone = lone.take(has_bits & ~at_ends(lone, family.offsets))
+    places = zip(runs.column_at(lone.starts - 1).tolist(), runs.column_at(lone.stops).tolist(), strict=True)
+    firsts, first_of = dict[object, int](), np.empty(len(lone.starts), np.int64)
+    for index, (place, start, stop) in enumerate(zip(places, *lone, strict=True)):
+        codes = family.codes[start:stop]
+        first_of[index] = firsts.setdefault((place, codes.tobytes()), index) if codes.max() < family.unknown else index
+    is_twin = np.bincount(first_of)[first_of] > 1
+    twins, lengths = lone.take(is_twin), (lone.stops - lone.starts)[is_twin]
+    columns = runs.column_at(concatenated_ranges(lone.starts[first_of[is_twin]], lengths))
+    if len(columns):
+        runs = runs.replaced(*twins, Runs.of(columns, np.full(len(columns), VOUCHED), offsets_of(lengths)))
+    return runs, columns

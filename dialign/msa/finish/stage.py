@@ -10,7 +10,7 @@ from dialign.core.layout import Layout
 from dialign.core.runs import NO_COLUMN, Runs, join_runs
 from dialign.core.sequences import Family, concatenated_ranges
 from dialign.core.stretches import at_ends, stretches_of
-from dialign.msa.finish.claims import shared_columns
+from dialign.msa.finish.claims import shared_columns, with_twins_joined
 from dialign.msa.finish.packing import packed
 from dialign.msa.finish.unknowns import with_unknowns_filled
 from dialign.msa.settings import Settings
@@ -57,9 +57,12 @@ def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
     if draft.given_rows:
         cut, stop = family.offsets[[draft.given_rows, -1]]
         runs = join_runs([draft.runs.between(0, cut), runs.between(cut, stop)])
-    is_given = np.zeros(width, bool) if draft.is_given is None else draft.is_given
+    is_given, is_spare = np.zeros(width, bool) if draft.is_given is None else draft.is_given, draft.is_spare.copy()
+    if settings.slides_gaps:
+        runs, twins = with_twins_joined(runs, family, (runs.column_sums(None, width) == 1) & ~is_given)
+        is_spare[twins] = False
     counts = runs.column_sums(None, width)
-    is_kept = is_given | ((counts > 0) & ~draft.is_spare & ~_lone_without_place(runs, family, counts))
+    is_kept = is_given | ((counts > 0) & ~is_spare & ~_lone_without_place(runs, family, counts))
     placed = runs.moved(np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN))
     runs, places = packed(placed, family, shared_columns(runs, width, least)[is_kept], settings.slides_gaps)
     assert _is_in_order(runs, family), "two residues of a row would be written to one column"
