@@ -26,6 +26,8 @@ def _exercises() -> list[Callable[[], object]]:
     proteins, bases = ([one, one[:40] + one[46:], one[9:], one[:-12]] for one in (protein, dna))
     distant = [*proteins, *("".join(random.choice(list(AMINO_ACIDS), 60)) + protein[:20] for _ in range(3))]
     many = ["".join(random.choice(list(AMINO_ACIDS), 12)) for _ in range(MOST_TOGETHER + 1)]
+    loops = ["".join(random.choice(list(AMINO_ACIDS), size)) for size in range(6, 22, 2)]
+    mosaic = [protein + loop + protein[::-1] for loop in loops]
     genomic = ["".join(random.choice(list(BASES), 900)) + dna for _ in range(2)]
     scored = [Affine(), DontCare(), *(Gap4(parameters="four-blosum", sets="abcd"[:count]) for count in (1, 2, 3, 4))]
     steps: list[Callable[[], object]] = [functools.partial(align, proteins, backend=name) for name in BACKENDS]
@@ -37,6 +39,7 @@ def _exercises() -> list[Callable[[], object]]:
     steps += [
         lambda: align(distant),
         lambda: align(distant, backend="dialign", strategy="groups"),
+        lambda: align(mosaic),
         lambda: align(many),
         lambda: align([dna, *("".join(random.permutation(list(dna[:30]))) + dna[30:] for _ in range(3))], type="rna"),
         lambda: align([*bases, dna[:30] + "N" * 9 + dna[39:], "AC" * 9 + dna, "AC" * 7 + dna], keep_diagonals=True),

@@ -85,8 +85,7 @@ class _Batch:
         self.column_of, self.owner = np.concatenate([part.column_of for part in parts]), owners(self.family.offsets)
         self.base, self.groups, self.starts = base, groups, np.cumsum([len(part.family) for part in parts])
         self.finder = finder_for(settings.backend, self.family, settings.translation)
-        self.probabilities, self.costs, self.side = settings.gives.probabilities, path_costs(settings, base.family.type), base.side()
-        self.tightness = base.tightness()
+        self.probabilities, self.side, self.tightness = settings.gives.probabilities, base.side(), base.tightness()
         sketch, lengths = sketch_of(self.family), self.family.lengths
         similarity = similarities(sketch, np.arange(len(lengths)), np.arange(len(base.family)))
         self.partners = [_partners(row, spread) for row in similarity]
@@ -95,6 +94,7 @@ class _Batch:
         surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()
         chosen = {(new, self.partners[new][turn % len(self.partners[new])]) for turn, new in enumerate(surveyed)}
         self.finder.survey([self.pairs([pair]) for pair in sorted(chosen)], settings.threads)
+        self.costs = path_costs(settings, base.family.type, self.finder.island_share)
 
     def pairs(self, chosen: list[tuple[int, int]]) -> Pairs:
         first, second = np.array(chosen).T

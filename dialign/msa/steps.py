@@ -26,13 +26,19 @@ CELLS_PER_TASK = 5e6
 # Refinement sums weights to this power: many weak cells that agree should count against one strong one.
 REFINEMENT_POWER = 0.7
 REFINEMENT_PASSES = 2
-GAP_COSTS = {"protein": Costs(0.3, 0.01), "dna": Costs(0.3, 0.01), "rna": Costs(0.15, 0.005)}
+# In certain cells: where a family is related throughout, and among islands or in loops, where gaps are usual.
+# Chance matches of bases come in longer runs than those of amino acids, but the support of base pairs is spread thin.
+GAP_COSTS = {"protein": (0.3, 0.3), "dna": (1.4, 0.3), "rna": (0.15, 0.15)}
+BRIDGE_COST = 0.01
 _ANCHOR_WEIGHT = 1e9
 
 
-def path_costs(settings: Settings, type: str) -> Costs:
+def path_costs(settings: Settings, type: str, island_share: float) -> Costs:
     """The weights of other back ends have paid for their gaps, or are meant to know none."""
-    return GAP_COSTS[type] if settings.gives.probabilities else Costs()
+    if not settings.gives.probabilities:
+        return Costs()
+    crowding = 1 if settings.is_loop or settings.translation else island_share
+    return Costs(float(np.interp(crowding, (0, 1), GAP_COSTS[type])), BRIDGE_COST)
 
 
 def surveyed_pairs(family: Family) -> int:
@@ -134,7 +140,11 @@ class Run:
         fixed = cells_of(self.anchored)
         if fixed.size:
             parts.append(fixed._replace(weight=np.full(fixed.size, _ANCHOR_WEIGHT)))
-        return Objective(links_of(join_diagonals(parts), len(owner)), says * self.compared, path_costs(self.settings, self.family.type))
+        return Objective(
+            links_of(join_diagonals(parts), len(owner)),
+            says * self.compared,
+            path_costs(self.settings, self.family.type, self.finder.island_share),
+        )
 
     def insert_anchors(self) -> Diagonals:
         """Returns those that fit."""

@@ -67,6 +67,19 @@ def shared_insertion(case):
     return np.array_equal(one, other) and alignment.aligned[:2, one].all() and alignment.width == len(root + extra)
 
 
+def insertion_made_twice(case):
+    """The tree puts the two rows that have it far apart."""
+    root, extra, cut = case.sequence(140), case.sequence(3, 6), 70 * case.unit
+    sequences = [one for clade in _clades(case, root, [4, 4], 0.08) for one in clade]
+    for row in (0, 7):
+        sequences[row] = (
+            sequences[row][: cut - 9] + root[cut - 9 : cut] + extra + root[cut : cut + 9] + sequences[row][cut + 9 :]
+        )
+    alignment = case.align(sequences)
+    one, other = (columns_of(alignment, row)[cut : cut + len(extra)] for row in (0, 7))
+    return np.array_equal(one, other) and alignment.aligned[np.ix_([0, 7], one)].all()
+
+
 def stretch_without_partner(case):
     root, extra, cut = case.sequence(160), case.sequence(25, 50), 80 * case.unit
     sequences = [mutated(case.random, root, 0.3 if case.type == "protein" else 0.15) for _ in range(6)]
@@ -153,6 +166,7 @@ KINDS = [
     exon_of_a_few_isoforms,
     beside_fragments,
     shared_insertion,
+    insertion_made_twice,
     stretch_without_partner,
     variable_loop,
     loop_of_equal_length,
