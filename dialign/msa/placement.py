@@ -51,7 +51,8 @@ class Group(NamedTuple):
         """From 0 for a distant family or a single sequence, to 1 for close relatives."""
         letters = np.unique(self.column_of * np.int64(256) + self.family.codes, return_counts=True)[1]
         columns = np.bincount(self.column_of)
-        return float(np.interp(letters @ (letters - 1) / max(columns @ (columns - 1), 1), _TIGHT_IDENTITY, (0, 1)))
+        identity = int(letters @ (letters - 1)) / max(int(columns @ (columns - 1)), 1)
+        return float(np.interp(identity, _TIGHT_IDENTITY, (0, 1)))
 
     def sampled(self, count: int, seed: int) -> Group:
         if len(self.family) <= count:
