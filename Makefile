@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint check-arm
 
 demo: .venv/installed
 	$(BIN)/dialign msa data/globins7.fa -f clustal
@@ -15,6 +15,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Not part of CI, since compiling under emulation is slow.
+check-arm: .venv/installed
+	tests/check_arm.sh
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

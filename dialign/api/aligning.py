@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+import inspect
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from dialign.api.inputs import (
     check_seed,
@@ -33,6 +34,8 @@ from dialign.scoring.genetic_codes import Translation
 
 if TYPE_CHECKING:
     from dialign.msa.adding import Addition
+
+MOST_REPLICATES = 10_000
 
 
 def align(
@@ -65,24 +68,50 @@ def align(
     it. Residues under `min_confidence` are unaligned. `keep_diagonals` keeps what the diagonals table and the dot plot
     need. None leaves a choice to the back end or the machine. The result does not depend on `threads`.
     """
+    return next(numbered_alignments(**locals(), numbers=[0]))
+
+
+def replicates(sequences: Sequences, count: int, **options: Any) -> list[Alignment]:
+    """Alignments drawn from the posterior, to see whether a result depends on the alignment.
+
+    `options` are those of `align`. The same `seed` gives the same replicates, and a greater `count` only adds to them.
+    """
+    require(isinstance(count, int) and 1 <= count <= MOST_REPLICATES, f"give from 1 to {MOST_REPLICATES:,} replicates")
+    return list(numbered_alignments(**with_defaults(sequences, options), numbers=range(1, count + 1)))
+
+
+def with_defaults(sequences: Sequences, options: dict[str, Any]) -> dict[str, Any]:
+    bound = inspect.signature(align).bind(sequences, **options)
+    bound.apply_defaults()
+    return bound.arguments
+
+
+def numbered_alignments(
+    *,
+    numbers: Sequence[int],
+    sequences: Sequences,
+    backend: str | Backend,
+    type: str | None,
+    translate: bool,
+    mixed: bool,
+    genetic_code: int,
+    adjust_direction: bool,
+    anchors: PathLike | Iterable[Anchor] | None,
+    seed: int,
+    threads: int | None,
+    max_memory: int | str | None,
+    **method: Any,
+) -> Iterator[Alignment]:
+    """Number 0 is the best alignment, and any other a replicate. The other arguments are all those of `align`."""
     require(
         anchors is None or not adjust_direction, "anchors refer to the strands as given, so they cannot be adjusted"
     )
-    settings = settings_of(
-        backend,
-        translation_of(translate, mixed, genetic_code, cds),
-        threads,
-        max_memory,
-        cds=cds,
-        anchors=anchors_of(anchors),
-        overlap=overlap,
-        subfamily_correction=subfamily_correction,
-        refine=refine,
-        min_confidence=min_confidence,
-        keep_diagonals=keep_diagonals,
-        strategy=strategy,
-        seed=check_seed(seed),
-    )
+    translation, cds = translation_of(translate, mixed, genetic_code, method["cds"]), method["cds"]
+    method |= {"anchors": anchors_of(anchors), "seed": check_seed(seed)}
+    settings = settings_of(backend, translation, threads, max_memory, **method)
+    if any(numbers):
+        require(settings.gives.probabilities and settings.refines, "replicates need the posterior back end, refined")
+        require(not settings.keep_diagonals, "replicates keep no diagonals, so they have no table of those and no page")
     family = family_of(sequences, type, max_memory)
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
@@ -91,14 +120,17 @@ def align(
         family = oriented(family, settings.translation, adjust_direction)
         warn_of_rotations(family)
     if frames := frames_if_coding(family, settings):
-        from dialign.coding.cds import align_codons
+        from dialign.coding.cds import codon_alignments
 
-        return _checked(align_codons(frames, settings), settings)
-    if family.type != "protein" and settings.translation is None and looks_coding(family):
-        log.info("these sequences look protein-coding; --cds or --translate will probably align them better")
-    from dialign.msa.family import align_family
+        alignments = codon_alignments(frames, settings, numbers)
+    else:
+        if family.type != "protein" and settings.translation is None and looks_coding(family):
+            log.info("these sequences look protein-coding; --cds or --translate will probably align them better")
+        from dialign.msa.family import alignments_of
 
-    return _checked(align_family(family, settings), settings)
+        alignments = alignments_of(family, settings, numbers)
+    yield _checked(next(alignments), settings)
+    yield from alignments
 
 
 def _checked(alignment: Alignment, settings: Settings, first: int = 0) -> Alignment:

@@ -11,13 +11,16 @@ import numpy as np
 
 from dialign.api.aligning import add, align, align_pair, find_frames
 from dialign.api.analysing import parametric, search, significance
+from dialign.api.inputs import family_of, settings_of
 from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.aligners import Affine, DontCare, Gap4
+from dialign.core.alignment import layout_of
+from dialign.core.anchors import Anchor
 from dialign.core.sequences import AMINO_ACIDS, BASES
 from dialign.errors import InputError
 from dialign.msa.plan import MOST_TOGETHER
 from dialign.runtime.events import advance, collected, stage
-from dialign.runtime.kernel_cache import unsaved, writable_cache
+from dialign.runtime.kernel_cache import chosen_cache, unsaved, writable_cache
 
 
 def _exercises() -> list[Callable[[], object]]:
@@ -54,9 +57,26 @@ def _exercises() -> list[Callable[[], object]]:
     return steps
 
 
+def compile_engine() -> None:
+    """The kernels that a job needs after its close relatives are joined, in that order."""
+    from dialign.msa.family import align_family
+    from dialign.msa.finish.equal_gaps import with_gaps_settled
+
+    random = np.random.default_rng(0)
+    root = "".join(random.choice(list(AMINO_ACIDS), 90))
+    family = family_of([root, root[:40] + "AAAAAAA" + root[46:], root[9:46] + "AAAAAA" + root[46:]], "protein")
+    # Sequences with anchors join no clade.
+    anchors = (Anchor(1, 2, 20, 20, 1, 1.0), Anchor(1, 3, 20, 11, 1, 1.0))
+    settings = settings_of("posterior", None, 1, None, anchors=anchors)
+    layout = layout_of(align_family(family, settings))
+    with_gaps_settled(layout.runs, family, layout.width)
+
+
 def compile_kernels() -> Path:
     """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
     folder = writable_cache()
+    if (chosen := chosen_cache()) and folder != chosen:
+        raise InputError(f"{chosen}: cannot be written; set DIALIGN_CACHE_DIR to a folder that can")
     if folder is None:
         raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")
     unsaved.clear()

@@ -7,13 +7,14 @@ import logging
 import multiprocessing
 import os
 import pickle
+import queue
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from dialign.api.jobs import Job, Result, failed, run_job
@@ -26,6 +27,7 @@ from dialign.version import VERSION
 # Jobs handed to a cluster ahead of their results, which bounds what the client and the scheduler hold.
 _CLUSTER_BACKLOG = 1000
 _CONNECT_SECONDS, _WAIT_SECONDS = 20, 3
+_PATIENCE_VARIABLE, _PATIENCE_SECONDS = "DIALIGN_WORKER_WAIT", 1800
 _MOST_ON_WINDOWS = 61
 
 
@@ -116,6 +118,27 @@ def _without_dask_logs() -> Iterator[None]:
             logger.setLevel(level)
 
 
+def _await_workers(client: Any, address: str, state: str) -> None:
+    """A queue may take a while to start them, but a run must not hold its own place in that queue for ever."""
+    with suppress(TimeoutError):
+        return client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+    seconds = _patience()
+    warn(f"the scheduler at {address} {state}; waiting up to {seconds:g} s for `dask worker {address}`")
+    try:
+        client.wait_for_workers(1, timeout=seconds)
+    except TimeoutError:
+        raise InputError(
+            f"no worker came to {address} in {seconds:g} s; what was finished is kept, so start one and run again"
+        ) from None
+
+
+def _patience() -> float:
+    with suppress(ValueError):
+        if 0 < (seconds := float(os.environ.get(_PATIENCE_VARIABLE) or _PATIENCE_SECONDS)) < float("inf"):
+            return seconds
+    raise OptionError(f"{_PATIENCE_VARIABLE} must be a number of seconds, above 0")
+
+
 def _check_workers(client: Any, address: str) -> None:
     def installed() -> str | None:  # a local function is sent whole, so it runs where this package is missing
         try:
@@ -123,11 +146,7 @@ def _check_workers(client: Any, address: str) -> None:
         except ImportError:
             return None
 
-    try:
-        client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-    except TimeoutError:
-        warn(f"the scheduler at {address} has no workers yet; waiting for `dask worker {address}`")
-        client.wait_for_workers(1)
+    _await_workers(client, address, "has no workers yet")
     for worker, version in client.run(installed, on_error="ignore").items():
         if version != VERSION:
             found = f"dialign {version}" if version else "no dialign"
@@ -136,17 +155,21 @@ def _check_workers(client: Any, address: str) -> None:
             )
 
 
-def _from_cluster(jobs: Iterator[Job], client: Any) -> Iterator[Result]:
+def _from_cluster(jobs: Iterator[Job], client: Any, address: str) -> Iterator[Result]:
     running: dict[Any, Job] = {}
-    finished = _distributed().as_completed(loop=client.loop)
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while True:
         for job in itertools.islice(jobs, _CLUSTER_BACKLOG - len(running)):
             future = client.submit(run_job, job, pure=False)
             running[future] = job
-            finished.add(future)
+            future.add_done_callback(finished.put)
         if not running:
             return
-        job = running.pop(future := next(finished))
+        try:
+            job = running.pop(future := finished.get(timeout=_WAIT_SECONDS))
+        except queue.Empty:
+            _await_workers(client, address, "has lost all its workers")
+            continue
         try:
             yield future.result()
         except _distributed().KilledWorker:
@@ -155,6 +178,7 @@ def _from_cluster(jobs: Iterator[Job], client: Any) -> Iterator[Result]:
 
 def on_cluster(jobs: Iterator[Job], address: str) -> Iterator[Result]:
     distributed = _distributed()
+    _patience()
     with _without_dask_logs():
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -163,7 +187,7 @@ def on_cluster(jobs: Iterator[Job], address: str) -> Iterator[Result]:
         try:
             with client:
                 _check_workers(client, address)
-                yield from _from_cluster(jobs, client)
+                yield from _from_cluster(jobs, client, address)
         except DialignError:
             raise
         except Exception as error:

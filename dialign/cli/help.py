@@ -9,7 +9,7 @@ HEADINGS = {
     "Most used": "output format unaligned type adjust-direction threads quiet",
     "This command": "trim trim-columns drop-empty merge keep-length dropped scheduler order",
     "Coding DNA": "cds translate mixed genetic-code peptides codons masked",
-    "More results": "report confidence tree distances diagonals",
+    "More results": "report replicates confidence tree distances diagonals",
     "Method": "backend min-confidence anchors strategy overlap subfamily-correction refine seed",
     "Settings of one back end": "",
     "Other": "max-memory version help",
@@ -22,7 +22,7 @@ class GroupedCommand(click.Command):
         records = {
             max(option.opts, key=len).lstrip("-"): record
             for option in self.get_params(ctx)
-            if (record := option.get_help_record(ctx))
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx))
         }
         groups = {
             heading: [records.pop(flag) for flag in flags.split() if flag in records]

@@ -1,26 +1,31 @@
 from __future__ import annotations
 
+import functools
 import shlex
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import click
 
-from dialign.api.aligning import align, find_frames
+from dialign.api.aligning import MOST_REPLICATES, find_frames, numbered_alignments, with_defaults
 from dialign.api.inputs import family_of
 from dialign.api.viewing import render
 from dialign.cli import options
+from dialign.cli.companion import start_companion
 from dialign.cli.subcommands import subcommand
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
 from dialign.io.empty_rows import without_empty_rows
+from dialign.io.ensembles import ensemble_text, is_pattern, path_of
 from dialign.io.formats import check_format, format_of
 from dialign.io.names import with_names_for
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import columns_table, confidence_table, diagonals_table, distances_table, table
 from dialign.msa.plan import require_distances
 from dialign.runtime.events import log
+from dialign.runtime.jit import on_cold_cache
 from dialign.runtime.machine import memory_limit
 
 _EXTRAS = {
@@ -34,9 +39,10 @@ _EXTRAS = {
     "codons": "With --cds or --translate: also write whole codons without stops, for PAML and IQ-TREE.",
     "masked": "With --codons: list what it leaves out here.  [default: beside it, as .masked.tsv]",
 }
+_Paths = dict[str, str | None]
 
 
-def _write_coding(frames: Frames, paths: dict[str, str | None], unaligned: str) -> None:
+def _write_coding(frames: Frames, paths: _Paths, unaligned: str) -> None:
     if paths["peptides"]:
         frames.peptide_alignment().write(paths["peptides"], unaligned=unaligned)
     if paths["codons"]:
@@ -48,6 +54,62 @@ def _write_coding(frames: Frames, paths: dict[str, str | None], unaligned: str) 
             sum(m.end - m.start + 1 for m in codons.masked),
             paths["masked"],
         )
+
+
+class _Style(NamedTuple):
+    format: str
+    unaligned: str
+    order: str
+    trims: bool
+    drops_empty: bool
+    translated: bool
+
+
+def _write(
+    alignment: Alignment, write: Callable[[str], None], paths: _Paths, style: _Style, settings: dict[str, Any]
+) -> None:
+    """The alignment's text goes to `write`, and the other results to their `paths`."""
+    formats = [style.format, *(format_of(paths[name]) for name in ("peptides", "codons") if paths[name])]
+    alignment = with_names_for(alignment, formats) if any(paths.values()) else alignment
+    if paths["diagonals"]:
+        write_output(paths["diagonals"], diagonals_table(alignment))
+    if style.trims:
+        from dialign.api.preparing import trim
+
+        trimmed = trim(alignment, **{name: settings[name] for name in ("genetic_code", "threads", "max_memory")})
+        alignment = trimmed.alignment
+        if paths["trim_columns"]:
+            write_output(paths["trim_columns"], columns_table(trimmed.columns))
+    if style.drops_empty:
+        alignment = without_empty_rows(alignment, style.unaligned)
+    shown = alignment.in_tree_order() if style.order == "tree" else alignment
+    write(shown.format(style.format, unaligned=style.unaligned))
+    writers = {"confidence": confidence_table, "tree": Alignment.newick, "distances": distances_table}
+    for name, text_of in writers.items():
+        if paths[name]:
+            write_output(paths[name], text_of(alignment))
+    wants_frames = style.translated and (paths["report"] or paths["peptides"] or paths["codons"])
+    frames = find_frames(alignment, genetic_code=settings["genetic_code"]) if wants_frames else None
+    if paths["report"]:
+        write_output(
+            paths["report"], render(frames or alignment, "html", command=shlex.join(["dialign", *sys.argv[1:]]))
+        )
+    if frames:
+        _write_coding(frames, paths, style.unaligned)
+
+
+def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -> dict[str, tuple[str | None, _Paths]]:
+    """The files of each, by its name. With no output of its own, it goes into the ensemble."""
+    require(format == "fasta" or is_pattern(output), "replicates in one file are FASTA; put @ in the output's name")
+    require(
+        all(is_pattern(path) for path in paths.values() if path),
+        "with --replicates, other results need @ in their names",
+    )
+    files = {}
+    for name in (str(number).zfill(len(str(count))) for number in range(1, count + 1)):
+        own = path_of(output, name) if output and is_pattern(output) else None
+        files[name] = own, {key: path and path_of(path, name) for key, path in paths.items()}
+    return files
 
 
 @subcommand
@@ -73,6 +135,12 @@ def _write_coding(frames: Frames, paths: dict[str, str | None], unaligned: str) 
         for name, text in _EXTRAS.items()
     )
 )
+@click.option(
+    "--replicates",
+    type=click.IntRange(1, MOST_REPLICATES),
+    metavar="N",
+    help="[posterior] Draw N alignments. @ in a file's name is the number; without, the output is ensemble FASTA.",
+)
 @options.engine
 @options.backend("posterior")
 @options.seed
@@ -88,11 +156,12 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
       dialign msa family.fa --backend dialign -f clustal
       dialign msa genes.fa --cds --codons genes.phy
       dialign msa loci.fa --translate --report loci.html
+      dialign msa family.fa --replicates 16 -o draw@.afa
     """
     paths, format = {name: settings.pop(name) for name in _EXTRAS}, format or format_of(output)
     translated = settings["translate"] or settings["mixed"] or settings["cds"]
-    trims, drops_empty = settings.pop("trim"), settings.pop("drop_empty")
-    require(trims or not paths["trim_columns"], "--trim-columns needs --trim")
+    style = _Style(format, unaligned, order, settings.pop("trim"), settings.pop("drop_empty"), translated)
+    require(style.trims or not paths["trim_columns"], "--trim-columns needs --trim")
     check_format(format, unaligned)
     require(
         translated or not (paths["peptides"] or paths["codons"]), "--peptides and --codons need --cds or --translate"
@@ -102,46 +171,23 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
         not paths["confidence"] or settings["backend"] == "posterior", "only the posterior back end gives confidence"
     )
     paths["masked"] = paths["masked"] or (paths["codons"] and paths["codons"] + ".masked.tsv")
-    check_outputs([output, *paths.values()], [source, *options.settings_files(settings)])
+    count = settings.pop("replicates")
+    files = _of_replicates(output, paths, count, format) if count else {"": (output, paths)}
+    is_ensemble = count and not is_pattern(output)
+    outputs = [path for own, others in files.values() for path in (own, *others.values())]
+    check_outputs([output if is_ensemble else None, *outputs], [source, *options.settings_files(settings)])
+    if settings["backend"] == "posterior":
+        on_cold_cache.append(functools.partial(start_companion, settings["threads"]))
     backend = options.take_backend(settings)
     family = family_of(source, settings.pop("type"), settings["max_memory"])
     if order == "tree" or paths["tree"] or paths["distances"]:
         require_distances(len(family), memory_limit(settings["max_memory"]))
-    alignment = align(
-        family.records,
-        type=family.type,
-        backend=backend,
-        keep_diagonals=bool(paths["diagonals"] or paths["report"]),
-        **settings,
-    )
-    formats = [format, *(format_of(paths[name]) for name in ("peptides", "codons") if paths[name])]
-    alignment = with_names_for(alignment, formats) if any(paths.values()) else alignment
-    if paths["diagonals"]:
-        write_output(paths["diagonals"], diagonals_table(alignment))
-    if trims:
-        from dialign.api.preparing import trim
-
-        trimmed = trim(alignment, **{name: settings[name] for name in ("genetic_code", "threads", "max_memory")})
-        alignment = trimmed.alignment
-        if paths["trim_columns"]:
-            write_output(paths["trim_columns"], columns_table(trimmed.columns))
-    if drops_empty:
-        alignment = without_empty_rows(alignment, unaligned)
-    shown = alignment.in_tree_order() if order == "tree" else alignment
-    write_output(output, shown.format(format, unaligned=unaligned))
-    writers = {
-        "confidence": confidence_table,
-        "tree": Alignment.newick,
-        "distances": distances_table,
-    }
-    for name, text_of in writers.items():
-        if paths[name]:
-            write_output(paths[name], text_of(alignment))
-    wants_frames = translated and (paths["report"] or paths["peptides"] or paths["codons"])
-    frames = find_frames(alignment, genetic_code=settings["genetic_code"]) if wants_frames else None
-    if paths["report"]:
-        write_output(
-            paths["report"], render(frames or alignment, "html", command=shlex.join(["dialign", *sys.argv[1:]]))
+    settings |= {"type": family.type, "backend": backend, "keep_diagonals": bool(paths["diagonals"] or paths["report"])}
+    numbers = range(1, count + 1) if count else [0]
+    alignments, texts = numbered_alignments(**with_defaults(family.records, settings), numbers=numbers), list[str]()
+    for alignment, (own, others) in zip(alignments, files.values(), strict=True):
+        _write(
+            alignment, texts.append if is_ensemble else functools.partial(write_output, own), others, style, settings
         )
-    if frames:
-        _write_coding(frames, paths, unaligned)
+    if is_ensemble:
+        write_output(output, ensemble_text(files, texts))

@@ -5,6 +5,7 @@ The one or two bases at a frameshift or a partial end are a *broken codon*, whic
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from dialign.core.layout import Layout
 from dialign.core.sequences import STOP, UNKNOWN_AMINO_ACID, Family, Record, concatenated_ranges, places_in_runs
 from dialign.errors import InputError
 from dialign.msa.adding import Addition, Dropped, add_to
-from dialign.msa.family import align_family
+from dialign.msa.family import alignments_of
 from dialign.msa.settings import Settings
 from dialign.scoring.genetic_codes import Translation, peptide_text
 
@@ -116,11 +117,11 @@ def _for_proteins(settings: Settings) -> Settings:
     return replace(settings, translation=None, read_by_code=settings.translation.genetic_code)
 
 
-def align_codons(frames: OpenFrames, settings: Settings) -> Alignment:
+def codon_alignments(frames: OpenFrames, settings: Settings, numbers: Iterable[int]) -> Iterator[Alignment]:
     codons = codons_of_frames(frames)
-    proteins = align_family(codons.proteins(), _for_proteins(settings))
-    layout = base_layout(layout_of(proteins), codons)
-    return Alignment(layout if settings.cds else layout.unpadded())
+    for proteins in alignments_of(codons.proteins(), _for_proteins(settings), numbers):
+        layout = base_layout(layout_of(proteins), codons)
+        yield Alignment(layout if settings.cds else layout.unpadded())
 
 
 def _in_frame(alignment: Alignment, genetic_code: int, what: str) -> Codons:

@@ -12,6 +12,7 @@ import numpy as np
 
 from dialign.core.diagonals import Diagonals, empty_diagonals, join_diagonals
 from dialign.core.tree import Tree
+from dialign.engine.drawing import drawn_cells
 from dialign.engine.links import Links
 from dialign.engine.path import Costs, Side, best_path
 from dialign.runtime.events import advance
@@ -128,6 +129,7 @@ def _close(cut: Cut, partner: np.ndarray, fixed_width: int, offsets: np.ndarray,
 
 class _Realigner:
     def __init__(self, objective: Objective, column_of: np.ndarray, offsets: np.ndarray, threads: int) -> None:
+        self.random: np.random.Generator | None = None
         self.objective, self.offsets, self.threads = objective, offsets, threads
         self.column_of, self.width = column_of.astype(np.int32), int(column_of.max()) + 1
         self.link_counts = np.diff(objective.links.start)
@@ -166,18 +168,26 @@ class _Realigner:
         widths = _open(self.column_of, self.offsets, (shares / total).astype(np.float32), cut)
         rows, columns = (Side(*shares_of_sides[:, side, : width + 1]) for side, width in enumerate(widths))
         costs = Costs(*(cost * total for cost in costs))
-        path = best_path(self.cells(cut, widths[FIXED], pool), rows, columns, costs)
+        cells = self.cells(cut, widths[FIXED], pool)
+        path = best_path(drawn_cells(cells, self.random) if self.random else cells, rows, columns, costs)
         self.width = _close(cut, path.partner, widths[FIXED], self.offsets, self.column_of)
 
 
 def refine(
-    column_of: np.ndarray, objective: Objective, offsets: np.ndarray, tree: Tree, passes: int, threads: int
+    column_of: np.ndarray,
+    objective: Objective,
+    offsets: np.ndarray,
+    tree: Tree,
+    passes: int,
+    threads: int,
+    random: np.random.Generator | None = None,
 ) -> np.ndarray:
-    """New column ranks after `passes` over every branch, from the leaves up."""
+    """New column ranks after `passes` over every branch, from the leaves up. With `random`, paths are drawn."""
     place = np.argsort(tree.order)
     # The root's two branches cut the tree in the same place.
     branches = np.delete(tree.spans[:-1], tree.children[-1, 0], axis=0).tolist() * passes
     realigner = _Realigner(objective, column_of, offsets, threads)
+    realigner.random = random
     with ThreadPoolExecutor(threads) as pool:
         for done, (start, stop) in enumerate(branches, 1):
             is_inside = (start <= place) & (place < stop)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import string
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
 from dialign.io.empty_rows import warn_of_empty_rows
 from dialign.io.names import unique_names
-from dialign.runtime.events import warn
+from dialign.runtime.events import some_of, warn
 from dialign.version import VERSION
 
 LINE = 60
@@ -45,6 +46,8 @@ def fasta_lines(headers: Iterable[str], rows: Iterable[str], line: int | None = 
 
 
 def _headers(alignment: Alignment) -> list[str]:
+    if repeated := [name for name, count in Counter(alignment.names).items() if count > 1]:
+        warn(f"several rows have the same name, which tree builders refuse: {some_of(repeated)}")
     return [record.header for record in alignment.records]
 
 

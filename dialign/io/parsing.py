@@ -11,7 +11,7 @@ from dialign.io.rows import Row
 # The first of these to be found in a file names its format; so a title above it does no harm.
 _SIGNATURES = {
     "pir": r">(?:P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);.*\n(?!>).*\n[^>]*\*\s*(?:>|\Z|\n[A-Z];)",
-    "fasta": r"[ \t\xa0]*>",
+    "fasta": r"[ \t]*>",
     "fastq": r"@.*\n(?:[A-Za-z.]+[ \t]*\n)+\+",
     "genbank": r"LOCUS\s",
     "swiss": r"ID   \S+ +(?:Reviewed|Unreviewed|STANDARD|PRELIMINARY);.*\bAA\.\s*$",
@@ -37,6 +37,7 @@ _SIGNATURES = {
 _LAST_RESORTS = {"ig": r"(?:;.*\n)+\S.*\n[A-Za-z]", "tab": r"(?:[^\t\n]+\t[A-Za-z*.-]+ *(?:\n+|\Z))+\Z"}
 # HH-suite puts these beside the sequences.
 _ANNOTATION_ROWS = ("ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "sa_pred", "sa_conf", "aa_dssp", "aa_pred")
+_PLAIN_SPACES = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
 _HEAD = 200_000
 _RESIDUE_LINE = re.compile(r"^\s*(?:[A-Z*-]{20,}|[a-z*-]{20,})\s*$", re.MULTILINE)
 
@@ -48,7 +49,7 @@ def _signature() -> re.Pattern[str]:
 
 def _fasta(text: str) -> list[Row]:
     rows = []
-    for block in re.split(r"\n[ \t\xa0]*>", "\n" + text)[1:]:
+    for block in re.split(r"\n[^\S\n]*>", "\n" + text)[1:]:
         header, _, body = block.partition("\n")
         letters = body.replace("\n", "")
         if not (letters.isascii() and letters.encode().replace(b"-", b"").isalpha()):
@@ -112,7 +113,10 @@ def _rows(format: str, text: str) -> list[Row]:
 
 
 def parse_rows(text: str) -> list[Row]:
-    format, start = _format_of(text)
+    # A web page or a word processor turns spaces into others that look the same. FASTA's headers are kept as they are.
+    plain = text if text.isascii() else text.translate(_PLAIN_SPACES)
+    format, start = _format_of(plain)
+    text = text if format == "fasta" else plain
     if format == "fasta" and _RESIDUE_LINE.search(text, 0, start):
         raise InputError("there are residues above the first '>' line; give them a header")
     if not (rows := _rows(format, text[start:])):

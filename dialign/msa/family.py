@@ -2,36 +2,77 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from dialign.core.alignment import Alignment
 from dialign.core.sequences import Family
 from dialign.msa.expanding import expanded, of_one_clade
 from dialign.msa.finish.stage import finished
-from dialign.msa.gathering import gather, leaders_of
+from dialign.msa.gathering import Gathering, gather, leaders_of
 from dialign.msa.settings import Settings
+from dialign.msa.steps import Columns
 from dialign.msa.strategies import columns_of
 from dialign.msa.traces import family_trace
 from dialign.runtime.events import log, stage
 
+BEST = 0
 
-@stage("alignment", 1)
+
+class _Solved:
+    """What the best alignment and its replicates have in common."""
+
+    def __init__(self, family: Family, settings: Settings) -> None:
+        self.family, self.settings, self.gathering = family, settings, gather(family, settings)
+        self.led: np.ndarray | None = None
+        self.columns: Columns | None = None
+        if self.gathering.clades < len(family):
+            log.info("%s sequences are %s", f"{len(family):,}", _in_words(self.gathering.clades))
+        if self.gathering.clades > 1:
+            self.leaders, self.led = leaders_of(family, self.gathering)
+            number = (self.gathering.clade_of + 1).tolist()
+            anchors = (a._replace(first=number[a.first - 1], second=number[a.second - 1]) for a in settings.anchors)
+            self.for_leaders = replace(settings, anchors=tuple(anchors))
+            self.columns = columns_of(self.leaders, self.for_leaders)
+
+    def finish(self, gathering: Gathering, led: np.ndarray | None, columns: Columns | None) -> Alignment:
+        draft = of_one_clade(gathering) if columns is None or led is None else expanded(gathering, led, columns)
+        layout = finished(self.family, draft, self.settings)
+        if self.settings.keep_diagonals:
+            trace = family_trace(layout, gathering, led, columns and columns.trace, self.settings)
+            layout = replace(layout, trace=trace)
+        return Alignment(layout)
+
+    def replicate(self, number: int) -> Alignment:
+        from dialign.msa.replicates import drawn_gathering
+
+        random = np.random.default_rng([self.settings.seed, number])
+        gathering, new_column = drawn_gathering(self.family, self.gathering, self.settings, random)
+        if self.columns is None or self.led is None:
+            return self.finish(gathering, None, None)
+        if self.columns.redraw:
+            columns = self.columns.redraw(random)
+        else:
+            # The route for large families keeps no cells, so it is taken again with another backbone.
+            columns = columns_of(self.leaders, replace(self.for_leaders, seed=int(random.integers(1 << 31))), 0)
+        led = new_column[self.led]
+        return self.finish(gathering, led[led >= 0], Columns(columns.rank[led >= 0], columns.confidence[led >= 0]))
+
+
+def alignments_of(family: Family, settings: Settings, numbers: Iterable[int]) -> Iterator[Alignment]:
+    """Number BEST is the best alignment. Each other is a replicate, which depends only on its number and the seed."""
+    with stage("alignment", 1):
+        solved = _Solved(family, settings)
+    for number in numbers:
+        yield (
+            solved.replicate(number) if number != BEST else solved.finish(solved.gathering, solved.led, solved.columns)
+        )
+
+
 def align_family(family: Family, settings: Settings) -> Alignment:
-    gathering = gather(family, settings)
-    if gathering.clades < len(family):
-        log.info("%s sequences are %s", f"{len(family):,}", _in_words(gathering.clades))
-    if gathering.clades == 1:
-        draft, led, trace = of_one_clade(gathering), None, None
-    else:
-        leaders, led = leaders_of(family, gathering)
-        number = (gathering.clade_of + 1).tolist()
-        anchors = (one._replace(first=number[one.first - 1], second=number[one.second - 1]) for one in settings.anchors)
-        columns = columns_of(leaders, replace(settings, anchors=tuple(anchors)))
-        draft, trace = expanded(gathering, led, columns), columns.trace
-    layout = finished(family, draft, settings)
-    if settings.keep_diagonals:
-        layout = replace(layout, trace=family_trace(layout, gathering, led, trace, settings))
-    return Alignment(layout)
+    return next(alignments_of(family, settings, [BEST]))
 
 
 def _in_words(clades: int) -> str:

@@ -18,6 +18,7 @@ from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import offsets_of
 from dialign.core.stretches import long_stretch
 from dialign.engine.confidence import VOUCHED
+from dialign.engine.drawing import drawn_cells
 from dialign.engine.path import Costs, Path, best_path
 from dialign.engine.path import Side as PathSide
 from dialign.runtime.jit import helper, kernel
@@ -239,8 +240,9 @@ def meet(
     length: float,
     open_ends: tuple[bool, bool] = OPEN_ENDS,
     margins: Margins = Margins(),  # noqa: B008
+    random: np.random.Generator | None = None,
 ) -> Meeting:
-    """At the given length of branch. The result has the length that it suggests itself."""
+    """At the given length of branch; the result has the length that it suggests. With `random`, the path is drawn."""
     for _ in range(_WIDENINGS):
         band = band_of(first, second, guide, margins)
         if len(band.rows) > _NARROWED_FROM:
@@ -251,9 +253,11 @@ def meet(
             break
         margins = wider
     rows, columns = (PathSide.of_sequence(len(side.columns)) for side in sides)
-    path = best_path(
-        _inherited(model, sides, cells), rows, columns, Costs(model.gaps.jump, _BRIDGE, model.gaps.caution)
-    )
+    cells, costs = _inherited(model, sides, cells), Costs(model.gaps.jump, _BRIDGE, model.gaps.caution)
+    path = best_path(drawn_cells(cells, random) if random else cells, rows, columns, costs)
+    if random:
+        is_taken = path.partner[cells.first] == cells.second
+        path.probability[cells.first[is_taken]] = cells.weight[is_taken]
     whole = Path(guide.copy(), np.ones(first.width, np.float32), np.ones(first.width, np.float32))
     _follow(band, path, whole)
     trimmed = open_ends if length < NEARLY_SAME else (False, False)

@@ -42,6 +42,7 @@ class _Polisher(Ancestry):
     ) -> None:
         super().__init__(model, joins, rows, width)
         self.ends = ends
+        self.random: np.random.Generator | None = None
         self.names_used = width
         self.confidence: dict[int, np.ndarray] = {}
 
@@ -52,7 +53,7 @@ class _Polisher(Ancestry):
         guide = columns[rows >= 0]
         if guide.max() < 0 or own.has_hole or rest.has_hole:
             return
-        meeting = meet(self.model, own.profile, rest.profile, guide, self.lengths[node], self.ends)
+        meeting = meet(self.model, own.profile, rest.profile, guide, self.lengths[node], self.ends, random=self.random)
         self.lengths[node] = meeting.length
         is_fewer = (own.profile.residues <= rest.profile.residues[meeting.partner]) & (meeting.partner >= 0)
         self.confidence[node] = np.minimum(
@@ -124,7 +125,9 @@ def _cuts(runs: Runs, offsets: np.ndarray, width: int, pieces: int) -> list[int]
     return [0, *(start + int(doubt[start : start + step // 2].argmin()) for start in starts), width]
 
 
-def _pass(family: Family, runs: Runs, width: int, model: FamilyModel, threads: int) -> tuple[Runs, int]:
+def _pass(
+    family: Family, runs: Runs, width: int, model: FamilyModel, threads: int, seed: int | None = None
+) -> tuple[Runs, int]:
     joins = tree_of(family, runs, width, model)
     columns = np.split(runs.columns(), family.offsets[1:-1])
     needed = 2.5 * family.offsets[-1] * (4 * len(model.spectrum.decay) + 24)
@@ -137,6 +140,7 @@ def _pass(family: Family, runs: Runs, width: int, model: FamilyModel, threads: i
             for record, own, (start, stop) in zip(family.records, columns, edges[:, piece : piece + 2], strict=True)
         ]
         polisher = _Polisher(model, joins, rows, cuts[piece + 1] - cuts[piece], (piece == 0, piece == len(cuts) - 2))
+        polisher.random = None if seed is None else np.random.default_rng([seed, piece])
         polisher.polish()
         nothing = np.empty(0, np.int32)
         places = [polisher.place[side.names] if side else nothing for side in polisher.below[: len(rows)]]
@@ -158,3 +162,12 @@ def polished(family: Family, runs: Runs, width: int, model: FamilyModel, threads
         for _ in range(PASSES):
             runs, width = _pass(family, runs, width, model, threads)
     return runs, width
+
+
+def redrawn(
+    family: Family, runs: Runs, width: int, model: FamilyModel, threads: int, random: np.random.Generator
+) -> tuple[Runs, int]:
+    """As `polished`, but each path is drawn from its posterior."""
+    if not 1 < len(family) <= MOST_SEQUENCES or runs.confidence.min() == 1:
+        return runs, width
+    return _pass(family, runs, width, model, threads, int(random.integers(1 << 31)))

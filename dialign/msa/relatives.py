@@ -74,11 +74,12 @@ def _is_cheap_to_fold(family: Family) -> bool:
 
 
 def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Node]:
-    is_many = len(sequences) > MOST_TOGETHER and settings.strategy in ("auto", "groups")
-    if is_many and suits_profile(grower.family.subset(sequences), settings):
+    if suits_profile(grower.family.subset(sequences), settings) and settings.strategy in ("auto", "groups"):
         sample = np.sort(np.random.default_rng(settings.seed).choice(sequences, _SAMPLE, replace=False))
         if _is_distant(grower, sample, grower.grow(sample, settings.seed, settings.threads)):
-            return []
+            # A profile places near copies of a long sequence differently, but joining thousands costs too much.
+            is_few = len(sequences) <= MOST_TOGETHER
+            return cut_at(grower.grow(sequences, settings.seed, settings.threads), _CUTS[1]) if is_few else []
     tops = grower.grow(sequences, settings.seed, settings.threads)
     if _is_cheap_to_fold(grower.family):
         tops = cut_at(tops, _RNA_CUT)

@@ -14,11 +14,12 @@ from dialign.core.tree import average_linkage
 from dialign.engine.bounds import ADDED, has_unjoined_cell, insert_greedily
 from dialign.engine.confidence import VOUCHED, confidence_of, corroborated, spanning_tree, weakest_links
 from dialign.engine.distances import distances_of
+from dialign.engine.drawing import drawn_distances
 from dialign.engine.links import links_of
 from dialign.engine.overlap import overlap_by_products, overlap_by_segments
 from dialign.engine.parting import best_cells, parted
 from dialign.engine.ranks import greatest_in, is_joined
-from dialign.engine.refine import Objective
+from dialign.engine.refine import Objective, refine
 from dialign.engine.strangers import (
     beside_relatives,
     fragments_apart,
@@ -85,7 +86,20 @@ def by_probabilities(run: Run) -> Columns:
     cells = _reconsidered(run, cells, tree.shares())
     weighted = _with_products(run, cells, shares)
     run.record(cells, weighted, 1)
-    rank = run.refined(_insert_cells(run, weighted, shares, distances), tree)
+    objective = _insert_cells(run, weighted, shares, distances)
+    rank = run.refined(objective, tree)
+
+    def redraw(random: np.random.Generator) -> Columns:
+        assert objective is not None
+        drawn_tree = average_linkage(drawn_distances(distances, random))
+        return _judged(
+            run, cells, refine(rank, objective, run.family.offsets, drawn_tree, 1, run.threads, random), trust
+        )
+
+    return _judged(run, cells, rank, trust)._replace(redraw=redraw)
+
+
+def _judged(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray) -> Columns:
     cells = cells.take(rank[cells.first] == rank[cells.second])
     fixed = cells_of(run.anchored)
     rank = parted(rank, join_diagonals([cells, fixed._replace(weight=np.ones(fixed.size, np.float32))]), run.family)

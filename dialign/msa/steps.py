@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ class Columns(NamedTuple):
     rank: np.ndarray
     confidence: np.ndarray
     trace: Trace | None = None
+    redraw: Callable[[np.random.Generator], Columns] | None = None  # gives a replicate from the same cells
 
 
 class Run:

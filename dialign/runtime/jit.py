@@ -14,9 +14,14 @@ from typing import Any
 
 from dialign.runtime.events import log
 from dialign.runtime.kernel_cache import end_turn_soon, name_for, read_or_take_turn, write
-from dialign.runtime.native import Entry, kind_of, loaded
+from dialign.runtime.native import Entry, MachineCode, kind_of, loaded
 
 _loading = threading.RLock()
+# Stands in the cache for a kernel that numba's own cache holds, so that a warm run takes no turn for it.
+_LEFT_TO_NUMBA = MachineCode(None, ())
+
+#: Called when this process first has to compile.
+on_cold_cache: list[Callable[[], None]] = []
 
 
 class Deferred:
@@ -32,7 +37,16 @@ def _compiler() -> Any:
 
 @functools.cache
 def _announce_compiling() -> None:
-    log.getChild("jit").info("compiling kernels for this machine; later runs start at once")
+    log.getChild("jit").info(
+        "compiling kernels for this machine, which can take half a minute; later runs start at once"
+    )
+    while on_cold_cache:
+        on_cold_cache.pop()()
+
+
+@functools.cache
+def _announce_waiting() -> None:
+    log.getChild("jit").info("waiting for another process, which is making the kernels for this machine")
 
 
 class _Kernel(Deferred):
@@ -60,17 +74,17 @@ class _Kernel(Deferred):
 
     def entry_for(self, kind: str, arguments: tuple[Any, ...]) -> Entry:
         name = name_for(self.function, kind)
-        code = read_or_take_turn(name)
+        code = read_or_take_turn(name, _announce_waiting)
         if code is None:
             _announce_compiling()
             try:
-                code = _compiler().machine_code(self.resolved(), arguments)
-                if code is None:
-                    dispatcher = self.resolved()
-                    return lambda given, _: dispatcher(*given)
+                code = _compiler().machine_code(self.resolved(), arguments) or _LEFT_TO_NUMBA
                 write(name, code)
             finally:
                 end_turn_soon()
+        if code == _LEFT_TO_NUMBA:
+            dispatcher = self.resolved()
+            return lambda given, _: dispatcher(*given)
         return loaded(code, self.function.__name__)
 
 

@@ -26,12 +26,14 @@ from dialign.version import VERSION
 
 _PACKAGE_PARENT = str(Path(__file__).parents[2])
 _USED_MODULE = re.compile(rb'(?:\nfrom |operations_of\(")(dialign\.\w+\.[\w.]+)')
-_SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+# Of numba's many variables, those that change the machine code.
+_SETTINGS = """CPU_NAME CPU_FEATURES ENABLE_AVX OPT LOOP_VECTORIZE SLP_VECTORIZE DISABLE_INTEL_SVML BOUNDSCHECK
+    DEBUGINFO EXTEND_VARIABLE_LIFETIMES DEBUG_JIT DISABLE_JIT"""
 _CHECKSUM_BYTES = 32
 # A process keeps its turn for a moment after each kernel, since it has numba loaded and will soon need the next.
 _LINGER_SECONDS, _POLL_SECONDS = 1.0, 0.05
 # One that holds it for longer than this without a result has been suspended.
-_PATIENCE_SECONDS = 120
+_PATIENCE_SECONDS = 60
 
 #: Why each kernel that this process compiled but could not keep was lost.
 unsaved: list[str] = []
@@ -51,11 +53,22 @@ def _candidates() -> Iterator[Path]:
         yield Path(tempfile.gettempdir(), f"dialign-{os.getuid()}")
 
 
+def chosen_cache() -> Path | None:
+    return Path(chosen) if (chosen := os.environ.get("DIALIGN_CACHE_DIR")) else None
+
+
+def _is_writable(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        (folder / VERSION).mkdir(parents=True, exist_ok=True)
+    return os.path.isdir(folder / VERSION) and os.access(folder / VERSION, os.W_OK)
+
+
 def _folders() -> Iterator[Path]:
-    """Where compiled code may be, best first."""
-    if chosen := os.environ.get("DIALIGN_CACHE_DIR"):
-        yield Path(chosen)
-        return
+    """Where compiled code may be, best first. What a chosen folder lacks and cannot take goes to the usual ones."""
+    if chosen := chosen_cache():
+        yield chosen
+        if _is_writable(chosen):
+            return
     for folder in _candidates():
         with contextlib.suppress(OSError):
             if not os.path.isdir(folder):
@@ -64,26 +77,37 @@ def _folders() -> Iterator[Path]:
                 yield folder
 
 
-def _is_trusted(status: os.stat_result) -> bool:
-    return bool(os.environ.get("DIALIGN_CACHE_DIR")) or (_is_ours(status) and not status.st_mode & 0o022)
+def _is_trusted(folder: Path, status: os.stat_result) -> bool:
+    return folder == chosen_cache() or (_is_ours(status) and not status.st_mode & 0o022)
 
 
 def writable_cache() -> Path | None:
-    for folder in _folders():
+    return next(filter(_is_writable, _folders()), None)
+
+
+def _copy_once(source: Path, target: Path) -> None:
+    import shutil
+
+    if os.path.isdir(source) and not os.path.exists(target):
+        draft = target.with_suffix(f".{os.urandom(6).hex()}")
         with contextlib.suppress(OSError):
-            (folder / VERSION).mkdir(parents=True, exist_ok=True)
-            if os.access(folder / VERSION, os.W_OK):
-                return folder
-    return None
+            for file in filter(os.path.isfile, source.glob("*/*")):
+                (draft / file.parent.name).mkdir(mode=0o755, parents=True, exist_ok=True)
+                shutil.copyfile(file, draft / file.relative_to(source))
+            draft.chmod(0o755)
+            draft.rename(target)
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def private_folder() -> Path | None:
-    """For numba's own cache, which checks nothing about its files."""
+    """For numba's own cache, which checks nothing about its files, and reads no folder that it cannot write."""
     with contextlib.suppress(OSError):
         if folder := writable_cache():
             own = folder / VERSION / "numba"
+            if (chosen := chosen_cache()) and chosen != folder:
+                _copy_once(chosen / VERSION / "numba", own)
             own.mkdir(mode=0o755, exist_ok=True)
-            if os.name != "posix" or _is_trusted(own.lstat()):
+            if os.name != "posix" or _is_trusted(folder, own.lstat()):
                 return own
     return None
 
@@ -131,8 +155,7 @@ def _toolchain() -> bytes:
     numba_version = (
         _source(os.path.join(os.path.dirname(numba.origin), "_version.py"))[0] if numba and numba.origin else b""
     )
-    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-    settings = [item for item in settings if item[0] not in _SETTINGS_WITHOUT_EFFECT]
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS.split()]
     return repr((sys.version, llvmlite.__version__, numba_version, settings, _cpu())).encode()
 
 
@@ -148,7 +171,7 @@ def _checksum(name: str, payload: bytes) -> bytes:
 def _read(name: str) -> MachineCode | None:
     for folder in _folders():
         with contextlib.suppress(OSError), open(folder / name, "rb") as stream:
-            if not _is_trusted(os.fstat(stream.fileno())):
+            if not _is_trusted(folder, os.fstat(stream.fileno())):
                 continue
             checksum, payload = stream.read(_CHECKSUM_BYTES), stream.read()
             if checksum == _checksum(name, payload):
@@ -181,12 +204,13 @@ class _Turn:
         self.guard = threading.Lock()
         self.descriptor: int | None = None
         self.timer: threading.Timer | None = None
+        self.is_waived = False
 
     def take(self) -> bool:
         """False if another process has it. Where files cannot be locked, every process has it."""
         with self.guard:
             self.timer = None
-            if self.descriptor is not None or (folder := writable_cache()) is None:
+            if self.is_waived or self.descriptor is not None or (folder := writable_cache()) is None:
                 return True
             try:
                 import fcntl
@@ -219,13 +243,21 @@ _turn = _Turn()
 end_turn_soon = _turn.end_soon
 
 
-def read_or_take_turn(name: str) -> MachineCode | None:
+def stop_waiting() -> None:
+    """From now on this process compiles what it lacks, whoever has the turn."""
+    _turn.is_waived = True
+
+
+def read_or_take_turn(name: str, on_wait: Callable[[], None]) -> MachineCode | None:
     """The code, as soon as any process has made it; or None, and then the caller compiles and calls `end_turn_soon`."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while (code := _read(name)) is None:
-        if _turn.take() or time.monotonic() > deadline:
+        if _turn.take():
             if (code := _read(name)) is not None:
                 end_turn_soon()
             break
+        on_wait()
+        if time.monotonic() > deadline:
+            stop_waiting()
         time.sleep(_POLL_SECONDS)
     return code

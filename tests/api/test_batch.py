@@ -201,3 +201,18 @@ def test_no_workers_and_then_a_lost_scheduler_are_said_in_a_line_each(tmp_path, 
         scheduler.kill()
         (line,) = client.communicate(timeout=200)[1].splitlines()
     assert client.returncode == 1 and "was lost" in line
+
+
+def test_a_run_gives_up_once_all_workers_have_left(tmp_path, random, cluster):
+    address, (_, *workers) = cluster
+    inputs, out = make_families(tmp_path / "in", random, 60, size=16), tmp_path / "out"
+    command = [*COMMAND, "batch", inputs, "-o", out, "--scheduler", address]
+    environment = os.environ | {"DIALIGN_WORKER_WAIT": "1"}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as client:
+        wait_until(lambda: len(list(out.glob("*.afa"))) >= 2)
+        for worker in workers:
+            worker.kill()
+        said = client.communicate(timeout=200)[1]
+    assert client.returncode == 1 and "has lost all its workers" in said and "no worker came" in said
+    finished = len(list(out.glob("*.afa")))
+    assert [one.status for one in dialign.batch(inputs, out, threads=1)].count("unchanged") == finished < 60

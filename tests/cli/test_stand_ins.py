@@ -1,16 +1,20 @@
 """The calls that pipelines make, through the commands that `dialign stand-in` writes."""
 
 import gzip
+import json
 import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, dna, fasta, mutated, protein, reverse_complement, run
+import yaml
+from helpers import DATA, ROOT, dna, fasta, mutated, protein, reverse_complement, run
 
 import dialign
+from dialign.cli.rivals import mafft
 
 
 @pytest.fixture
@@ -51,6 +55,12 @@ def rows_of(text):
         "muscle -super5 IN -output OUT",
         "muscle -quiet -maxiters 2 -in IN -out OUT",
         "muscle -profile -in1 A -in2 B -out OUT",
+        "cat IN | muscle > OUT",
+        "muscle -in IN -FASTAout OUT -tree2 T -log L -loga M && muscle -in IN -loga M && test -s T -a $(wc -l < M) = 2",
+        "muscle -align IN -perm acb -perturb 7 -output OUT",
+        "famsa -keep_duplicates -sm MIQS IN OUT",
+        "mafft --kappa 2 --namelength 5 --progress L IN > OUT && test -s L",
+        "mafft --maxambiguous 0.05 --addtotop NEW A > OUT",
     ],
 )
 def test_calls(tmp_path, shell, globins, line):
@@ -114,7 +124,7 @@ def test_formats_and_file_names(tmp_path, shell, globins):
 
 
 @pytest.mark.parametrize(
-    "line", ["mafft --merge T IN", "muscle -align IN -stratified", "famsa -gt_export IN O", "dialign2-2 -stars 4 IN"]
+    "line", ["mafft --merge T IN", "muscle -maxcc IN", "famsa -gt_export IN O", "dialign2-2 -stars 4 IN"]
 )
 def test_any_other_flag_is_an_error(shell, line):
     result = shell(line)
@@ -133,6 +143,65 @@ def test_any_other_flag_is_an_error(shell, line):
 def test_probes_are_answered_and_told_the_truth(shell, line, probe):
     text = shell(f"{line} 2>&1").stdout
     assert re.search(probe, text) and f"This is DIALIGN {dialign.__version__}" in text.splitlines()[0].partition("(")[0]
+
+
+@pytest.mark.parametrize(
+    ("probe", "start"),
+    [
+        ("mafft --version 2>&1 | sed 's/^v//' | sed 's/ (.*)//'", "7.505"),
+        ("muscle -version | sed 's/^MUSCLE v//; s/by.*$//'", "muscle 5.1"),
+        ("muscle -version | head -n 1 | cut -d ' ' -f 2 | sed 's/.linux64//'", "5.1"),
+        ("famsa -help 2>&1 | head -n 2 | tail -n 1 | sed 's/ version //g'", "2.2"),
+        ("famsa -help 2>&1 | sed '2!d;s/ (.*//; s/^.* //'", "2.2"),
+    ],
+)
+def test_the_versions_of_nf_core_are_valid_yaml(shell, probe, start):
+    assert yaml.safe_load(shell(f'echo "tool: $({probe})"').stdout)["tool"].startswith(start)
+
+
+def test_probes_without_input(shell):
+    assert "MAFFT v7" in shell("mafft -zzz").stderr
+    assert "Usage" in shell("muscle < /dev/null").stdout
+
+
+@pytest.mark.skipif(not os.path.exists("/usr/bin/mafft"), reason="needs mafft")
+def test_every_flag_of_mafft_is_classed():
+    theirs = set(re.findall(r'(?m)^\s*(?:el)?if \[ "\$1" = "(--\w+)"', Path("/usr/bin/mafft").read_text()))
+    assert len(theirs) > 150 and theirs <= mafft.FLAGS.keys() | set(mafft.REFUSED.split())
+
+
+def test_maffts_ways_with_symbols_ambiguity_names_and_compact_maps(tmp_path, shell, random):
+    (tmp_path / "S").write_text(fasta({"a": "MKW*TF?LE*", "b": "MKWTFLE"}))
+    assert rows_of(shell("mafft S").stdout)["a"] == "MKWTFLE"
+    assert rows_of(shell("mafft --anysymbol S").stdout)["a"].replace("-", "") == "MKW*TF?LE*"
+    assert shell("mafft --phylipout --namelength 3 IN").stdout.splitlines()[1].startswith("HBB ")
+    whole = protein(random, 60).replace("W", "A")
+    (tmp_path / "R").write_text(fasta({"r": whole}))
+    new = {"n": whole[:30] + "WWW" + whole[30:] + "W", "vague": whole[:40] + "X" * 20, "same": whole}
+    (tmp_path / "N").write_text(fasta(new))
+    rows = rows_of(shell("mafft --add N --maxambiguous 0.1 --compactmapout R").stdout)
+    assert rows == dict.fromkeys(["r", "2ins:31W-33W,etc|n", "same"], whole)
+    assert (tmp_path / "N.map").read_text().splitlines()[1:] == [">n", "31W - 33W > 30v31", "64W - 64W > 60v61"]
+
+
+def test_muscles_ensembles(tmp_path, shell, globins):
+    def names(flags):
+        return re.findall("(?m)^<(.*)", shell(f"muscle -align IN {flags}").stdout)
+
+    assert shell("muscle -align IN -perm all -output x@.aln").returncode == 0
+    assert {path.name for path in tmp_path.glob("x*")} == {f"x{one}.0.aln" for one in ("none", "abc", "acb", "bca")}
+    assert (tmp_path / "xnone.0.aln").read_text() == shell("muscle -align IN").stdout
+    assert names("-replicates 3") == ["none.0", "abc.1", "acb.2"]
+    assert names("-stratified -replicates 2")[3:5] == ["bca.0", "none.1"]
+    assert len(names("-stratified")) == 16 and len(names("-diversified")) == 100
+    assert shell("muscle -align IN -stratified -clw").returncode == 2
+
+
+def test_orthofinders_own_command_line(tmp_path, shell):
+    config = json.loads(re.search(r"```json\n(.*?)```", (ROOT / "docs/stand-in.md").read_text(), re.DOTALL)[1])
+    line = config["dialign"]["cmd_line"].replace("/opt/dialign-bin", "'the bin'")
+    assert shell(line.replace("INPUT", "IN").replace("OUTPUT", "OUT"), PATH="/usr/bin:/bin").returncode == 0
+    assert len(rows_of((tmp_path / "OUT").read_text())) == 7
 
 
 def test_only_its_own_files_are_replaced(tmp_path):

@@ -1,6 +1,8 @@
 """Kernels called through our own entry, and their cache."""
 
+import functools
 import os
+import re
 import subprocess
 import sys
 from typing import NamedTuple
@@ -90,12 +92,69 @@ def test_cold_processes_compile_once_and_a_spoilt_cache_is_remade(tmp_path):
     assert run(*PAIR, env=environment).stdout == outputs[0]
 
 
-def test_an_untested_numba_costs_only_speed(tmp_path):
-    script = "import numba, dialign.cli; numba.__version__ = '9.0.0'; dialign.cli.run()"
+def test_an_untested_numba_costs_only_speed_and_takes_no_turn_when_warm(tmp_path):
+    def on_untested(cache, more=""):
+        script = f"import numba, dialign.cli; numba.__version__ = '9.0.0'; {more}dialign.cli.run()"
+        variables = {
+            "DIALIGN_CACHE_DIR": str(cache),
+            "XDG_CACHE_HOME": str(tmp_path / "home"),
+            "NUMBA_DEBUG_CACHE": "1",
+        }
+        command = [sys.executable, "-c", script, *PAIR, "-o", tmp_path / "out"]
+        result = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+        assert (tmp_path / "out").read_text() == run(*PAIR).stdout != ""
+        (tmp_path / "out").unlink()
+        return result.stdout + result.stderr
+
+    assert "data saved" in on_untested(tmp_path / "cache")
+    no_turns = "import dialign.runtime.kernel_cache as k; k._turn.take = None; "
+    # Permissions do not bind root.
+    read_only = "w = k._is_writable; k._is_writable = lambda folder: folder != k.chosen_cache() and w(folder); "
+    for more in (no_turns, no_turns + read_only):
+        said = on_untested(tmp_path / "cache", more)
+        assert "data loaded" in said and "data saved" not in said and "compiling" not in said
+    assert list((tmp_path / "home").rglob("*.nbc"))
+
+
+def test_only_variables_that_change_the_code_change_its_name(monkeypatch):
+    plain = kernel_cache._toolchain.__wrapped__()
+    monkeypatch.setenv("NUMBA_THREADING_LAYER", "tbb")
+    assert kernel_cache._toolchain.__wrapped__() == plain
+    monkeypatch.setenv("NUMBA_OPT", "1")
+    assert kernel_cache._toolchain.__wrapped__() != plain
+
+
+def test_a_chosen_cache_that_cannot_be_written_has_a_fallback(tmp_path):
+    (tmp_path / "file").touch()
+    environment = os.environ | {"DIALIGN_CACHE_DIR": str(tmp_path / "file/cache"), "XDG_CACHE_HOME": str(tmp_path)}
+    assert ["compiling" in run(*PAIR, env=environment).stderr for _ in range(2)] == [True, False]
+    assert "cannot be written" in run("compile", env=environment).stderr
+
+
+def test_a_held_lock_is_waited_for_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("DIALIGN_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel_cache, "_PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(kernel_cache, "_turn", kernel_cache._Turn())
+    holder, waits = kernel_cache._Turn(), []
+    assert holder.take()
+    for name in "ab":
+        assert kernel_cache.read_or_take_turn(name, functools.partial(waits.append, name)) is None
+    holder.close()
+    assert set(waits) == {"a"}
+
+
+def test_the_companion_ends_with_the_job_that_started_it(tmp_path):
+    command = [sys.executable, "-m", "dialign.cli.companion"]
     environment = os.environ | {"DIALIGN_CACHE_DIR": str(tmp_path)}
-    result = subprocess.run([sys.executable, "-c", script, *PAIR], env=environment, capture_output=True, text=True)
-    assert result.stdout == run(*PAIR).stdout != ""
-    assert list(tmp_path.rglob("*.nbc")) and {path.name for path in tmp_path.glob("*/*")} == {"lock", "numba"}
+    assert subprocess.run(command, env=environment, stdin=subprocess.DEVNULL).returncode == 0
+    assert len(list(tmp_path.glob("*/*"))) < 3
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as warm:
+        assert warm.wait() == 0
+
+
+def test_numba_is_bounded_to_what_is_tested():
+    newest = compiler._TESTED_VERSIONS[-1].split(".")
+    assert f',<{newest[0]}.{int(newest[1]) + 1}"' in re.search('"numba>=.*', (ROOT / "pyproject.toml").read_text())[0]
 
 
 @pytest.fixture

@@ -17,16 +17,23 @@ class Request:
     added: str | None = None
     merge: bool = False
     keep_length: bool = False
+    most_ambiguous: float = 1.0  # an added sequence with a greater share of unknown letters is left out
+    dropped_symbols: str = ""
+    replicates: dict[str, int] = field(default_factory=dict)  # our number for each name
     adjust_direction: bool = False
     in_tree_order: bool = False
     case: str = "upper"  # or `keep`; `mafft`, with bases in lower case; or `dialign`, with unaligned residues in it
     mask: bool = False
     line: int | None = 60
+    name_length: int | None = None
     compress: bool = False
     as_peptides: bool = False
     quiet: bool = False
     map: str | None = None
-    tree: str | None = None
+    is_map_compact: bool = False
+    trees: list[str] = field(default_factory=list)
+    numbers_leaves: bool = False
+    logs: list[tuple[str, bool]] = field(default_factory=list)  # each a path, and whether to append to it
     diagonals: list[str] = field(default_factory=list)
     type: str | None = None
     threads: int | None = 1
@@ -38,8 +45,9 @@ def banner(program: str) -> str:
     return f"This is DIALIGN {VERSION}, taking the options of {program}. Cite DIALIGN, not that program."
 
 
-def usage(program: str, call: str, flags: Mapping[str, int]) -> str:
-    return f"{banner(program)}\n\nUsage: {call}\n\nThese flags are taken: {' '.join(flags)}"
+def usage(program: str, call: str, flags: Mapping[str, int], refused: str = "any others") -> str:
+    lists = f"These flags are refused: {' '.join(refused.split())}\n\nThese flags are taken: {' '.join(flags)}"
+    return f"{banner(program)}\n\nUsage: {call}\n\n{lists}"
 
 
 def flags_of(without_value: str, with_value: str) -> dict[str, int]:
