@@ -49,12 +49,17 @@ def _clear_of_claims(insertions: Insertions, family: Family, is_claimed: np.ndar
     return Insertions(loose, left, np.where(is_long, np.minimum(right, claims[following]), right), slot)
 
 
-def packed(placed: Runs, family: Family, is_claimed: np.ndarray, may_slide: bool) -> tuple[Runs, np.ndarray]:
-    """With a column for each residue that has NO_COLUMN; and the new number of each old column."""
+def packed(
+    placed: Runs, family: Family, is_claimed: np.ndarray, may_slide: bool, in_halves: bool = False
+) -> tuple[Runs, np.ndarray]:
+    """With a column for each residue that has NO_COLUMN; and the new number of each old column.
+
+    `in_halves` puts each beside its nearer neighbour, for back ends whose diagonals stop short of the homology.
+    """
     width = len(is_claimed)
     placed, insertions = slotted(placed, family, width, may_slide)
     is_head, is_tail = insertions.left < 0, insertions.right == width
-    loose, left, right, _ = insertions = _clear_of_claims(insertions, family, is_claimed)
+    loose, left, right, _ = insertions = _clear_of_claims(insertions, family, is_claimed & (not in_halves))
     widths, lengths = np.zeros(width + 1, np.int64), loose.stops - loose.starts
     _widen_slots(insertions, np.argsort(right - left, kind="stable"), widths)
     slot_start = offsets_of(widths + 1)
@@ -64,9 +69,10 @@ def packed(placed: Runs, family: Family, is_claimed: np.ndarray, may_slide: bool
     company[places] = placed.take(~is_loose).column_sums(None, width)
     company = np.append(0, np.cumsum(company))
     is_left = company[firsts + lengths] - company[firsts] >= company[stops] - company[stops - lengths]
-    shift = np.where(is_tail | (is_left & ~is_head), firsts, stops - lengths) - loose.starts
+    on_left = np.select([is_tail, is_head], [lengths, 0], (lengths + 1) // 2 if in_halves else lengths * is_left)
+    column, own = placed.column.copy(), np.repeat(np.arange(len(lengths)), lengths)
+    within = placed.edges[:-1][is_loose] - loose.starts[own]
     # An inserted residue passes as a column beyond the old ones, so that one mapping serves all.
-    column, starts = placed.column.copy(), placed.edges[:-1][is_loose]
-    column[is_loose] = width + starts + shift[np.searchsorted(loose.starts, starts, "right") - 1]
+    column[is_loose] = width + within + np.where(within < on_left[own], firsts[own], (stops - lengths)[own])
     runs = Runs(placed.edges, column, placed.confidence * ~is_loose)
     return runs.moved(np.append(places, np.arange(slot_start[-1]))), places

@@ -64,7 +64,8 @@ def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
     counts = runs.column_sums(None, width)
     is_kept = is_given | ((counts > 0) & ~is_spare & ~_lone_without_place(runs, family, counts))
     placed = runs.moved(np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN))
-    runs, places = packed(placed, family, shared_columns(runs, width, least)[is_kept], settings.slides_gaps)
+    is_claimed = shared_columns(runs, width, least)[is_kept]
+    runs, places = packed(placed, family, is_claimed, settings.slides_gaps, not settings.gives.probabilities)
     assert _is_in_order(runs, family), "two residues of a row would be written to one column"
     width = max(runs.width, int(places.max(initial=0)) + 1)
     is_shared = shared_columns(runs, width, least)
