@@ -18,10 +18,11 @@ if [[ ! -e $work/ready ]]; then
     touch "$work/ready"
 fi
 
+# With qemu's default CPU, OpenBLAS picks other vector code, and numpy then reports overflows in sound products.
 on_arm() {
     PYTHONHOME=$work/root/usr PYTHONPATH=$PWD:$work/wheels DIALIGN_CACHE_DIR=$work/cache \
         NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=+neon \
-        qemu-aarch64-static -L "$work/root" "$work/root/usr/bin/python3.11" "$@"
+        qemu-aarch64-static -cpu neoverse-n1 -L "$work/root" "$work/root/usr/bin/python3.11" "$@"
 }
 
 for job in "globins7.fa" "globins45.fa" "cor6_6.fa" "globins7.fa --backend dialign" "globins7.fa --backend gap4"; do

@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from dialign.analysis.partitions import Partition, partition_text
+from dialign.analysis.species import require_one_organism_each, species_of, warn_of_near_names
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.runs import join_runs
@@ -17,14 +18,6 @@ from dialign.core.sequences import Family, Record, offsets_of
 from dialign.errors import InputError
 
 DUPLICATES = ("error", "longest", "first", "drop")
-
-
-class Partition(NamedTuple):
-    """The columns of one gene, from `start` to `end` inclusive, counting from 1."""
-
-    name: str
-    start: int
-    end: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,32 +28,15 @@ class Supermatrix:
     partitions: list[Partition]
     occupancy: np.ndarray
 
-    def partition_text(self, by_codon_position: bool = False) -> str:
-        """In RAxML's format, which IQ-TREE and RAxML-NG read."""
-        model, lines = "LG+G" if self.alignment.type == "protein" else "DNA", []
-        for name, start, end in self.partitions:
-            if not by_codon_position:
-                lines.append(f"{model}, {name} = {start}-{end}\n")
-            elif model != "DNA" or (end - start + 1) % 3:
-                raise InputError(f"{name} is not an alignment of codons; make it with --cds")
-            else:
-                lines += [f"{model}, {name}_{place + 1} = {start + place}-{end}\\3\n" for place in range(3)]
-        return "".join(lines)
-
-
-def _species_of(record: Record, pattern: re.Pattern[str] | None, gene: str) -> str:
-    if pattern is None:
-        return record.name
-    found = pattern.search(record.header)
-    if not (name := found and found[1 if pattern.groups else 0]) or name.isspace():
-        raise InputError(f"{gene}: the pattern {pattern.pattern!r} finds no species in {record.header!r}; change it")
-    return "_".join(name.split())
+    def partition_text(self, by_codon_position: bool = False, format: str = "raxml-ng") -> str:
+        """`format` names the program that is to read it: `raxml-ng`, `raxml`, `iqtree` or `mrbayes`."""
+        return partition_text(layout_of(self.alignment), self.partitions, by_codon_position, format)
 
 
 def _row_of_each(gene: str, alignment: Alignment, pattern: re.Pattern[str] | None, duplicates: str) -> dict[str, int]:
     rows: dict[str, list[int]] = {}
     for row, record in enumerate(alignment.records):
-        rows.setdefault(_species_of(record, pattern, gene), []).append(row)
+        rows.setdefault(species_of(record, pattern, gene), []).append(row)
     chosen = {}
     for species, own in rows.items():
         if len(own) > 1 and duplicates == "error":
@@ -85,9 +61,12 @@ def supermatrix_of(genes: Mapping[str, Alignment], pattern: re.Pattern[str] | No
     if len(kinds) > 1:
         raise InputError(f"{kinds[True]} is protein but {kinds[False]} is DNA or RNA; join them apart, or set --type")
     layouts, starts = list(map(layout_of, genes.values())), offsets_of(one.width for one in genes.values())
+    if pattern is None:
+        require_one_organism_each({gene: alignment.records for gene, alignment in genes.items()})
     rows = [_row_of_each(gene, alignment, pattern, duplicates) for gene, alignment in genes.items()]
     if not (species := list(dict.fromkeys(name for some in rows for name in some))):
         raise InputError("every species has several sequences in every gene; change --species or --duplicates")
+    warn_of_near_names(species)
     records, parts, claimed, occupancy = [], [], [], np.zeros((len(species), len(genes)), np.int64)
     for index, name in enumerate(species):
         own = {gene: layouts[gene].take(np.array([some[name]])) for gene, some in enumerate(rows) if name in some}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from dialign.core.alignment import Alignment
 from dialign.core.layout import Layout
-from dialign.core.sequences import owners
+from dialign.core.sequences import Family, Record, owners
 from dialign.errors import InputError
 from dialign.msa.settings import MIN_CONFIDENCE
+from dialign.runtime.events import some_of, warn
 
 # On simulated families, no trimming reliably improves a tree, and much makes it worse; see the benchmarks.
 COLUMN_CONFIDENCE, OCCUPANCY = 0.6, 0.0
@@ -61,14 +63,44 @@ def _aligned_shares(layout: Layout, confidence: np.ndarray) -> np.ndarray:
     return np.bincount(owner, is_known & (confidence >= MIN_CONFIDENCE)) / np.maximum(np.bincount(owner, is_known), 1)
 
 
+def _codon_units(layout: Layout) -> np.ndarray:
+    """For each column, the number of those that must stay or go together to keep every row in frame.
+
+    Other aligners start a gap of whole codons inside a codon, whose bases then lie on both sides of it.
+    """
+    runs, triples = layout.runs, -(-layout.width // 3)
+    starts, stops = (runs.column + runs.lengths)[:-1], runs.column[1:]
+    is_split = (stops > starts) & ((stops - starts) % 3 == 0) & (starts % 3 > 0)
+    is_split &= ~np.isin(runs.edges[1:-1], layout.family.offsets)
+    opened, closed = (np.bincount(at[is_split] // 3 + 1, minlength=triples + 1) for at in (starts, stops))
+    return np.repeat(np.cumsum(np.cumsum(opened - closed) == 0) - 1, 3)[: layout.width]
+
+
 def _kept_columns(layout: Layout, confidence: np.ndarray, rows: np.ndarray, least: tuple[float, float]) -> np.ndarray:
-    """Judged on the rows that are marked. A codon's three columns stay or go together."""
-    unit, counted = 3 if layout.in_codons else 1, np.repeat(rows, layout.family.lengths)
-    units, size = layout.column_of[counted] // unit, -(-layout.width // unit)
-    residues = np.bincount(units, minlength=size)
-    is_kept = np.bincount(units, confidence[counted], size) >= least[0] * residues
-    is_kept &= (residues > 0) & (residues >= least[1] * unit * rows.sum())
-    return np.repeat(is_kept, unit)[: layout.width]
+    """Judged on the rows that are marked."""
+    unit_of = _codon_units(layout) if layout.in_codons else np.arange(layout.width)
+    counted, sizes = np.repeat(rows, layout.family.lengths), np.bincount(unit_of)
+    units = unit_of[layout.column_of[counted]]
+    residues = np.bincount(units, minlength=len(sizes))
+    is_kept = np.bincount(units, confidence[counted], len(sizes)) >= least[0] * residues
+    is_kept &= (residues > 0) & (residues >= least[1] * sizes * rows.sum())
+    return is_kept[unit_of]
+
+
+def _with_ranges_trimmed(whole: Family, stays: np.ndarray) -> Family:
+    """Jalview and HMMER number the residues by a range in the name, such as `s/21-110`."""
+    records, holed = list(whole.keeping(stays).records), []
+    for row, record in enumerate(whole.records):
+        found = re.fullmatch(r"(.*/)(\d{1,15})-(\d{1,15})", record.name)
+        if found and abs(int(found[3]) - int(found[2])) + 1 == len(record):
+            kept, start = np.flatnonzero(stays[whole.span(row)]), int(found[2])
+            first, last = start + kept[[0, -1]] * (1 if int(found[3]) >= start else -1)
+            name = f"{found[1]}{first}-{last}"
+            records[row] = Record(record.header.replace(record.name, name, 1), records[row].residues)
+            holed += [name] * bool(len(kept) <= kept[-1] - kept[0])
+    if holed:
+        warn(f"inner residues were trimmed, so the ranges in these names no longer number them: {some_of(holed)}")
+    return Family(tuple(records), whole.type)
 
 
 def trimmed(layout: Layout, confidence: np.ndarray, least: tuple[float, float], remove_strays: bool) -> Trimmed:
@@ -87,5 +119,5 @@ def trimmed(layout: Layout, confidence: np.ndarray, least: tuple[float, float], 
     stays, columns = is_kept[rest.column_of], np.flatnonzero(is_kept)
     column_of = (np.cumsum(is_kept) - 1)[rest.column_of[stays]]
     sure = confidence[np.repeat(rows, layout.family.lengths)][stays]
-    result = Layout.of(rest.family.keeping(stays), column_of, rest.aligned[stays], sure, len(columns))
+    result = Layout.of(_with_ranges_trimmed(rest.family, stays), column_of, rest.aligned[stays], sure, len(columns))
     return Trimmed(Alignment(replace(result, in_codons=layout.in_codons)), columns, strays)

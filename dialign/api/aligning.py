@@ -134,12 +134,18 @@ def numbered_alignments(
 
 
 def _checked(alignment: Alignment, settings: Settings, first: int = 0) -> Alignment:
-    """Warns of the rows from `first` on that are related to none. Only probabilities can tell."""
+    """Warns of the rows from `first` on that are related to none or have inversions. Only probabilities can tell."""
     from dialign.msa.finish.claims import strangers_of
 
     if settings.gives.probabilities and len(rows := strangers_of(layout_of(alignment), first)):
         names = some_of(alignment.records[row].name for row in rows)
         warn(f"related to none of the other sequences, or only in a few residues: {names}")
+    if alignment.type != "protein" and settings.gives.probabilities:
+        from dialign.coding.inversions import inversions_of
+
+        if found := [one for one in inversions_of(layout_of(alignment)) if one.row >= first]:
+            places = some_of(f"{alignment.records[row].name} {start}-{end}" for row, start, end in found)
+            warn(f"these stretches match the others on the opposite strand, and cannot be aligned: {places}")
     return alignment
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from dialign.analysis.supermatrix import DUPLICATES, Supermatrix, supermatrix_of
 from dialign.analysis.trimming import COLUMN_CONFIDENCE, OCCUPANCY, Trimmed, confidence_by_agreement, trimmed
 from dialign.api.inputs import settings_of
-from dialign.core.alignment import layout_of
+from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.text import PathLike
-from dialign.errors import OptionError, require
+from dialign.errors import InputError, OptionError, require
 from dialign.io.folders import files_by_stem
-from dialign.io.reading import Sequences, read_alignment
+from dialign.io.reading import Sequences, read_gene
 from dialign.msa.plan import check_size
 from dialign.msa.settings import Settings
 from dialign.runtime.events import collected, log, some_of, warn
@@ -40,6 +40,20 @@ def _confidence(layout: Layout, settings: Settings, genetic_code: int) -> np.nda
     return np.repeat(confidence_by_agreement(proteins, ours), codons.sizes)
 
 
+def _without_stops(genes: Mapping[str, Alignment], genetic_code: int) -> dict[str, Alignment]:
+    from dialign.coding.cds import with_stops_masked
+
+    masked, total = {}, 0
+    for gene, alignment in genes.items():
+        layout = layout_of(alignment).padded()
+        if alignment.type == "protein" or layout.width % 3:
+            raise InputError(f"{gene} is not an alignment of codons, so it has no stops to mask; make it with --cds")
+        layout, count = with_stops_masked(layout, genetic_code)
+        masked[gene], total = Alignment(layout), total + count
+    log.info("%s stop codons are masked as NNN", f"{total:,}")
+    return masked
+
+
 def trim(
     alignment: Sequences,
     *,
@@ -47,6 +61,7 @@ def trim(
     min_occupancy: float = OCCUPANCY,
     remove_strays: bool = False,
     cds: bool | None = None,
+    mask_stops: bool = False,
     type: str | None = None,
     genetic_code: int = 1,
     threads: int | None = None,
@@ -55,13 +70,20 @@ def trim(
     """Keep the columns whose residues have this mean confidence, and that this share of the rows fill.
 
     An alignment without confidence is judged by a fresh one. `cds` keeps codons whole; None does so if the alignment
-    looks like one of codons. Sequences that are mostly unaligned are warned of, or removed.
+    looks like one of codons. Sequences that are mostly unaligned are warned of, or removed. `mask_stops` writes NNN
+    for each stop codon, as codon models need.
     """
     for name, value in (("confidence", min_confidence), ("occupancy", min_occupancy)):
         require(0 <= value <= 1, f"the minimum {name} must be from 0 to 1, not {value}")
     codon_table(genetic_code)
     settings = settings_of("posterior", None, threads, max_memory)
-    layout = layout_of(read_alignment(alignment, type=type, max_memory=max_memory)).padded()
+    given, absent = read_gene(alignment, type, max_memory)
+    if absent:
+        warn(f"left out, with only gaps: {some_of(absent)}")
+    if mask_stops:
+        require(cds is not False, "stops can be masked only where codons are kept whole")
+        (given,), cds = _without_stops({"this": given}, genetic_code).values(), True
+    layout = layout_of(given).padded()
     require(not cds or layout.family.type != "protein", "these are proteins, which have no codons")
     if cds is None and not layout.in_codons and layout.family.type != "protein":
         from dialign.coding.cds import looks_like_codons
@@ -87,6 +109,8 @@ def concat(
     *,
     species: str | None = None,
     duplicates: str = "error",
+    mask_stops: bool = False,
+    genetic_code: int = 1,
     type: str | None = None,
     max_memory: int | str | None = None,
 ) -> Supermatrix:
@@ -94,7 +118,7 @@ def concat(
 
     `species` is a regular expression that finds the species in a header, as its first group if it has one; by default
     it is the first word. `duplicates` says what to do with two sequences of one species in a gene: `error`, or keep
-    the `longest` or the `first`, or `drop` them all.
+    the `longest` or the `first`, or `drop` them all. `mask_stops` writes NNN for each stop codon.
     """
     require(duplicates in DUPLICATES, f"duplicates must be one of {', '.join(DUPLICATES)}, not {duplicates!r}")
     try:
@@ -105,8 +129,8 @@ def concat(
         alignments = files_by_stem([alignments] if isinstance(alignments, str | os.PathLike) else alignments, True)
     require(alignments, "no alignments were given")
     with collected():
-        genes = {str(gene): read_alignment(one, type=type, max_memory=max_memory) for gene, one in alignments.items()}
-    result = supermatrix_of(genes, pattern, duplicates)
+        genes = {str(gene): read_gene(one, type, max_memory)[0] for gene, one in alignments.items()}
+    result = supermatrix_of(_without_stops(genes, genetic_code) if mask_stops else genes, pattern, duplicates)
     if len(genes) > 1 and np.count_nonzero(result.occupancy, axis=1).max() == 1:
         warn("no species is in two genes; --species says which part of a name is the species")
     return result

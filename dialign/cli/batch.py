@@ -14,7 +14,8 @@ from dialign.runtime.events import log, some_of, warn
 
 
 @subcommand
-@click.argument("inputs", metavar="IN...", nargs=-1, required=True, type=click.Path(readable=False))
+@click.argument("inputs", metavar="IN...", nargs=-1, type=click.Path(readable=False))
+@options.input_list
 @click.option(
     "-o", "--output", required=True, type=click.Path(readable=False), metavar="DIR", help="The folder to write to."
 )
@@ -46,7 +47,7 @@ def command(inputs: tuple[str, ...], output: str, **settings: Any) -> int:
       dialign batch families/ -o aligned/
     """
     backend = options.take_backend(settings)
-    outcomes = batch(inputs, output, backend=backend, **settings)
+    outcomes = batch(options.all_inputs(inputs, settings.pop("listing")), output, backend=backend, **settings)
     for outcome in outcomes:
         if outcome.status == "failed":
             warn(f"{outcome.family} failed: {outcome.message}")

@@ -4,10 +4,12 @@ from typing import Any
 
 import click
 
+from dialign.analysis.partitions import PARTITION_FORMATS
 from dialign.analysis.supermatrix import DUPLICATES
 from dialign.api.preparing import concat
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
+from dialign.errors import require
 from dialign.io.folders import files_by_stem
 from dialign.io.formats import check_format, format_of
 from dialign.io.names import with_names_for
@@ -17,7 +19,8 @@ from dialign.runtime.events import log
 
 
 @subcommand
-@click.argument("inputs", metavar="IN...", nargs=-1, required=True, type=click.Path(readable=False))
+@click.argument("inputs", metavar="IN...", nargs=-1, type=click.Path(readable=False))
+@options.input_list
 @options.output
 @options.format_option()
 @click.option(
@@ -38,14 +41,21 @@ from dialign.runtime.events import log
     help="What to do with several sequences of one species in a gene.",
 )
 @click.option("--partitions", type=options.FILE, metavar="FILE", help="[default: beside the output, as .partitions]")
+@click.option(
+    "--partition-format",
+    type=click.Choice(PARTITION_FORMATS),
+    help="The program that will read them; mrbayes also puts them in the matrix.  [default: raxml-ng; iqtree for .nex]",
+)
 @click.option("--occupancy", type=options.FILE, metavar="FILE", help="[default: beside the output, as .occupancy.tsv]")
 @click.option("--by-codon-position", is_flag=True, help="Give each gene three partitions.")
+@options.mask_stops
+@options.genetic_code
 @options.sequence_type
 @options.max_memory
 def command(inputs: tuple[str, ...], output: str | None, format: str | None, unaligned: str, **settings: Any) -> None:
     """Join the alignments IN, or those in a folder IN, into one matrix with a row for each species.
 
-    It also writes the partitions for IQ-TREE and RAxML-NG, and a table of each species' residues in each gene.
+    It also writes the partitions for a tree builder, and a table of each species' residues in each gene.
 
     \b
       dialign concat aligned/ --species '^[^|]+' -o matrix.phy
@@ -56,11 +66,15 @@ def command(inputs: tuple[str, ...], output: str | None, format: str | None, una
     partitions = settings.pop("partitions") or (stem and stem + ".partitions")
     occupancy = settings.pop("occupancy") or (stem and stem + ".occupancy.tsv")
     check_format(format, unaligned)
-    files = files_by_stem(inputs, True)
-    check_outputs([output, partitions, occupancy], files.values())
+    reader = settings.pop("partition_format") or ("iqtree" if format_of(partitions) == "nexus" else "raxml-ng")
+    require(reader != "mrbayes" or format == "nexus", "MrBayes reads NEXUS; name the output .nex, or give -f nexus")
+    listing = settings.pop("listing")
+    files = files_by_stem(options.all_inputs(inputs, listing), True)
+    check_outputs([output, partitions, occupancy], [*files.values(), listing])
     result = concat(files, **settings)
-    alignment, partition_text = with_names_for(result.alignment, [format]), result.partition_text(by_position)
-    write_output(output, alignment.format(format, unaligned=unaligned))
+    alignment, partition_text = with_names_for(result.alignment, [format]), result.partition_text(by_position, reader)
+    in_matrix = partition_text.removeprefix("#NEXUS") if reader == "mrbayes" else ""
+    write_output(output, alignment.format(format, unaligned=unaligned) + in_matrix)
     if partitions:
         write_output(partitions, partition_text)
     if occupancy:

@@ -7,7 +7,7 @@ import click
 # The flags of each heading, in the order shown. Any other option belongs to a back end.
 HEADINGS = {
     "Most used": "output format unaligned type adjust-direction threads quiet",
-    "This command": "trim trim-columns drop-empty merge keep-length dropped scheduler order",
+    "This command": "trim trim-columns drop-empty merge keep-length dropped list scheduler order",
     "Coding DNA": "cds translate mixed genetic-code peptides codons masked",
     "More results": "report replicates confidence tree distances diagonals",
     "Method": "backend min-confidence anchors strategy overlap subfamily-correction refine seed",

@@ -46,8 +46,9 @@ def _write_coding(frames: Frames, paths: _Paths, unaligned: str) -> None:
     if paths["peptides"]:
         frames.peptide_alignment().write(paths["peptides"], unaligned=unaligned)
     if paths["codons"]:
-        codons = frames.codon_alignment()
-        codons.alignment.write(paths["codons"])
+        sets_apart = unaligned in ("mask", "drop", "spread")
+        codons = frames.codon_alignment(sets_apart)
+        codons.alignment.write(paths["codons"], unaligned=unaligned if sets_apart else "lower")
         write_output(paths["masked"], table(["sequence", "start", "end", "reason"], codons.masked))
         log.info(
             "%d bases are left out of the codon alignment; see %s",

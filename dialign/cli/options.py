@@ -202,3 +202,17 @@ def picture_format(path: str | None) -> str:
 
 def wants_json(flag: bool, output: str | None) -> bool:
     return flag or extension_of(output) == ".json"
+
+
+mask_stops = click.option("--mask-stops", is_flag=True, help="Write NNN for each stop codon, as codon models need.")
+input_list = click.option(
+    "--list", "listing", type=FILE, metavar="FILE", help="Take the inputs that this file names too, one on each line."
+)
+
+
+def all_inputs(inputs: tuple[str, ...], listing: str | None) -> list[str]:
+    from dialign.io.folders import listed_paths
+
+    if not (inputs or listing):
+        raise click.UsageError("name the inputs, or a --list of them")
+    return [*inputs, *(listed_paths(listing) if listing else [])]

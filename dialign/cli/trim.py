@@ -33,6 +33,7 @@ from dialign.io.tables import columns_table, table
 )
 @click.option("--remove-strays", is_flag=True, help="Leave out the sequences that are mostly unaligned.")
 @click.option("--cds/--no-cds", default=None, help="Keep codons whole.  [default: if it looks like codons]")
+@options.mask_stops
 @click.option("--columns", type=options.FILE, metavar="FILE", help="Also write where each kept column came from.")
 @click.option("--strays", type=options.FILE, metavar="FILE", help="Also list the sequences that are mostly unaligned.")
 @options.sequence_type

@@ -15,7 +15,15 @@ from dialign.coding.open_frames import OpenFrames
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.diagonals import Diagonals, Trace
 from dialign.core.layout import Layout
-from dialign.core.sequences import STOP, UNKNOWN_AMINO_ACID, Family, Record, concatenated_ranges, places_in_runs
+from dialign.core.sequences import (
+    STOP,
+    UNKNOWN_AMINO_ACID,
+    Family,
+    Record,
+    as_bytes,
+    concatenated_ranges,
+    places_in_runs,
+)
 from dialign.errors import InputError
 from dialign.msa.adding import Addition, Dropped, add_to
 from dialign.msa.family import alignments_of
@@ -87,6 +95,16 @@ def looks_like_codons(layout: Layout, genetic_code: int) -> bool:
     return broken_share(codons) <= _MOST_BROKEN and bool(np.mean((codons.amino_acids == STOP) & ~is_last) < _MOST_STOPS)
 
 
+def with_stops_masked(layout: Layout, genetic_code: int) -> tuple[Layout, int]:
+    """With NNN for each stop that fills the columns of a codon; and how many those were."""
+    codons = codons_of_layout(layout, genetic_code)
+    is_stop = np.repeat(codons.amino_acids == STOP, codons.sizes)
+    letters = np.where(is_stop, ord("N"), as_bytes("".join(record.residues for record in layout.family.records)))
+    texts = (one.tobytes().decode() for one in np.split(letters.astype(np.uint8), layout.family.offsets[1:-1]))
+    records = tuple(Record(record.header, text) for record, text in zip(layout.family.records, texts, strict=True))
+    return replace(layout, family=Family(records, layout.family.type)), int(is_stop.sum()) // 3
+
+
 def protein_layout(layout: Layout, codons: Codons, first_number: int = 0) -> Layout:
     firsts = codons.edges[:-1]
     confidence = None if layout.confidence is None else layout.confidence[firsts]
@@ -155,6 +173,17 @@ def _without(codons: Codons, dropped: list[Dropped]) -> tuple[Codons, list[Dropp
     return Codons(family.keeping(stays), edges, codons.place[stays], codons.amino_acids[is_kept]), of_bases
 
 
+def _towards_broken(codons: Codons, dropped: Dropped) -> Dropped:
+    """Where a base too many has broken a codon, that one goes, and the whole codon beside it takes its column."""
+    row = int(dropped.sequence.rpartition("#")[2]) - 1
+    first, stop = np.searchsorted(codons.edges, codons.family.offsets[row : row + 2])
+    is_whole, start, end = np.diff(codons.edges[first : stop + 1]) == 3, dropped.start - 1, dropped.end - 1
+    for step, outside, far_end in ((1, end + 1, start), (-1, start - 1, end)):
+        if 0 < outside < len(is_whole) - 1 and not is_whole[outside] and is_whole[far_end]:
+            return dropped._replace(start=dropped.start + step, end=dropped.end + step)
+    return dropped
+
+
 def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings, keep_length: bool) -> Addition:
     assert settings.translation is not None
     old = _in_frame(base, settings.translation.genetic_code, "the alignment")
@@ -167,5 +196,6 @@ def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings,
         proteins = added.proteins(len(base))
     old_proteins = Alignment(protein_layout(layout_of(base).padded(), old))
     addition = add_to(old_proteins, proteins, _for_proteins(settings), keep_length)
-    codons, dropped = _without(_joined(old, added), addition.dropped)
+    codons = _joined(old, added)
+    codons, dropped = _without(codons, [_towards_broken(codons, one) for one in addition.dropped])
     return Addition(Alignment(base_layout(layout_of(addition.alignment), codons)), dropped)

@@ -122,8 +122,11 @@ def _masked(record: Record, codons: _Codons | None) -> list[Masked]:
     return [Masked(record.name, a + 1, b, _REASONS[reason[a]]) for a, b in itertools.pairwise(edges) if reason[a]]
 
 
-def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int) -> CodonAlignment:
+def codon_alignment(
+    alignment: Alignment, by_sequence: list[list[Segment]], genetic_code: int, marks_unaligned: bool
+) -> CodonAlignment:
     codons, records, columns, masked = _codons(alignment, by_sequence, genetic_code), {}, [], []
+    judged, claimed = codons, []
     if layout_of(alignment).in_codons:
         # Doubt is for `trim` to judge; a codon model can take these.
         codons = {sequence: one._replace(aligned=np.ones_like(one.aligned)) for sequence, one in codons.items()}
@@ -138,6 +141,7 @@ def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], gene
             )
             records[sequence] = Record(record.header, "".join(text))
             columns.append(one.column[kept])
+            claimed.append(judged[sequence].aligned[kept] | (not marks_unaligned))
     _check_rows(alignment, list(records), "codon")
     column_of = (3 * np.unique(np.concatenate(columns), return_inverse=True)[1][:, None] + np.arange(3)).ravel()
     family = Family(tuple(records.values()), "dna")
@@ -145,5 +149,5 @@ def codon_alignment(alignment: Alignment, by_sequence: list[list[Segment]], gene
     if (lost := 1 - len(column_of) / total) > _FEW_LOST:
         remedy = "" if layout_of(alignment).in_codons else "; if the sequences are coding throughout, use --cds"
         warn(f"the codon alignment leaves out {lost:.0%} of the bases{remedy}")
-    layout = Layout.of(family, column_of, np.ones(len(column_of), bool))
+    layout = Layout.of(family, column_of, np.repeat(np.concatenate(claimed), 3))
     return CodonAlignment(Alignment(replace(layout, in_codons=True)), masked)

@@ -65,9 +65,13 @@ class Frames:
         """The amino acids of the coding parts, in the columns of their codons."""
         return peptide_alignment(self.alignment, self._by_sequence(self._aligned_segments), self.genetic_code)
 
-    def codon_alignment(self) -> CodonAlignment:
-        """Whole codons without stops, for PAML and IQ-TREE, and a list of the bases left out."""
-        return codon_alignment(self.alignment, self._by_sequence(self._aligned_segments), self.genetic_code)
+    def codon_alignment(self, marks_unaligned: bool = False) -> CodonAlignment:
+        """Whole codons without stops, for PAML and IQ-TREE, and a list of the bases left out.
+
+        All count as aligned, unless `marks_unaligned` is set so that the doubtful ones can be masked or dropped.
+        """
+        segments = self._by_sequence(self._aligned_segments)
+        return codon_alignment(self.alignment, segments, self.genetic_code, marks_unaligned)
 
 
 def _summary(name: str, segments: list[Segment]) -> FrameSummary:

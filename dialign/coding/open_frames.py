@@ -32,6 +32,7 @@ _WHOLE_END, _AS_GIVEN = 4.0, 10.0
 _USAGE, _WORD, _HOMOLOGUE = 0.6, 0.7, 3.0
 _WORD_CODONS, _MOST_HOLDERS, _WORD_TABLE = 5, 15, 1 << 22
 _PARTNERS, _MOST_CANDIDATES = 3, 200
+_LEAST_SHARED = 0.03
 # Random DNA has about 0.03 stops and shifts for each codon of its best reading.
 _MOST_FAULTS = 0.012
 
@@ -172,6 +173,16 @@ def _with_homologues(frames: OpenFrames, bits: np.ndarray, settings: Settings) -
     return frames._replace(is_end=_best_readings(bits, family.offsets)[0])
 
 
+def _are_held_by_homologues(both: Family, flipped: np.ndarray) -> np.ndarray:
+    """For each flipped sequence, whether it is like the others as given. A pseudogene may read better backwards."""
+    doubted, others = np.flatnonzero(flipped), np.flatnonzero(~flipped)[:_MOST_CANDIDATES]
+    if len(doubted) == 0 or len(others) == 0:
+        return np.zeros(len(doubted), bool)
+    sketch = sketch_of(both, longer=2)
+    given, turned = (containments(sketch, rows, others).max(axis=1) for rows in (doubted, doubted + len(flipped)))
+    return given > 2 * turned + _LEAST_SHARED
+
+
 def open_frames(family: Family, settings: Settings, only_if_clean: bool = False, fixed: int = 0) -> OpenFrames | None:
     """None if they need not be read and are not clean. The first `fixed` sequences keep their strand."""
     assert settings.translation is not None
@@ -185,6 +196,7 @@ def open_frames(family: Family, settings: Settings, only_if_clean: bool = False,
             flipped = (totals[count:] > totals[:count] + _AS_GIVEN) & (np.arange(count) >= fixed)
             if not is_last:
                 bits = own_bits + _word_bits(words, is_end & np.append(~flipped, flipped)[owner])
+        flipped[flipped] = ~_are_held_by_homologues(both, flipped)
         chosen = np.arange(count) + count * flipped
         kept = concatenated_ranges(both.offsets[chosen], family.lengths)
         frames = OpenFrames(both.subset(chosen.tolist()), is_end[kept], amino_acids[kept], flipped)

@@ -17,6 +17,8 @@ _THRESHOLD, _CLEAR_WEIGHT = 3.0, 8.0
 _COMPARED_WITH = 8
 _GUIDES = 30
 _SHORTEST_CODING, _LONG_READING_FRAME = 60, 150
+# The most frames that long which random DNA of a sequence's composition may be expected to have.
+_OPEN_BY_CHANCE = 0.1
 
 
 def both_strands(family: Family) -> Family:
@@ -81,7 +83,10 @@ def looks_coding(family: Family) -> bool:
         stops = (np.flatnonzero(amino_acids[frame::3] >= STOP - 1) for frame in range(3))
         codons = len(amino_acids) // 3
         longest = max(np.diff(at, prepend=-1, append=codons).max() for at in stops)
-        votes.append(
-            longest >= max(0.95 * codons, _SHORTEST_CODING) or longest >= max(0.4 * codons, _LONG_READING_FRAME)
-        )
+        is_long = longest >= max(0.95 * codons, _SHORTEST_CODING) or longest >= max(0.4 * codons, _LONG_READING_FRAME)
+        # DNA that is rich in GC has few stops in any frame.
+        bases = family.codes[family.span(sequence)]
+        a, _, g, t = np.bincount(bases, minlength=4)[:4] / len(bases)
+        stop_chance = t * a * (a + 2 * g)
+        votes.append(is_long and (3 + 3 * codons * stop_chance) * (1 - stop_chance) ** longest < _OPEN_BY_CHANCE)
     return 2 * sum(votes) > len(votes)

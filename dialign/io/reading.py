@@ -146,6 +146,19 @@ def read_alignment(source: Sequences, *, type: str | None = None, max_memory: in
         return _alignment(source, _rows(source, limit), type, limit)
 
 
+def read_gene(source: Sequences, type: str | None, max_memory: int | str | None) -> tuple[Alignment, list[str]]:
+    """An alignment without its rows of only gaps, whose sequences are absent from this gene; and their names."""
+    if isinstance(source, Alignment):
+        return source, []
+    with naming(source):
+        limit = text_limit(max_memory)
+        rows = _rows(source, limit)
+        is_absent = [bool(row.text) and not without_gaps(row.text) for row in rows]
+        present = [row for row, absent in zip(rows, is_absent, strict=True) if not absent]
+        names = [row.header.partition(" ")[0] for row, absent in zip(rows, is_absent, strict=True) if absent]
+        return _alignment(source, present or rows, type, limit), names
+
+
 def read_additions(
     source: Sequences, type: str, merge: bool | None, limit: int
 ) -> tuple[tuple[Record, ...], Alignment | None]:

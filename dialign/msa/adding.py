@@ -11,7 +11,7 @@ import numpy as np
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.runs import NO_COLUMN, Runs, join_runs
-from dialign.core.sequences import Family, Record, offsets_of
+from dialign.core.sequences import Family, Record, concatenated_ranges, offsets_of
 from dialign.core.stretches import stretches_of, unknown_stretches, widened
 from dialign.errors import InputError
 from dialign.msa.finish.claims import shared_columns
@@ -76,6 +76,14 @@ def _with_gaps_used(base: Layout, new: Family, runs: Runs, keep_length: bool) ->
     counts = base.runs.column_sums(None, base.width)
     good = (2 * counts >= base.runs.spanning_counts(base.family.offsets, base.width)) & (counts > 0)
     loose = stretches_of(runs, (runs.column < 0) & keep_length, new.offsets)
+    # A failed sample has no known residue to hold it in place, so it fills the columns from the first on.
+    failed = np.flatnonzero(np.minimum.reduceat(new.codes, new.offsets[:-1]) >= new.unknown)
+    if len(failed):
+        lengths = new.lengths[failed]
+        free = np.pad(np.flatnonzero(good), (0, lengths.max()), constant_values=NO_COLUMN)
+        columns = free[concatenated_ranges(np.zeros_like(lengths), lengths)]
+        filling = Runs.of(columns, np.zeros(len(columns)), offsets_of(lengths))
+        runs = runs.replaced(new.offsets[failed], new.offsets[failed + 1], filling)
     return filled(runs, new, widened(unknown_stretches(new), loose, new.offsets), good)
 
 
