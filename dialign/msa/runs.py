@@ -39,6 +39,7 @@ from dialign.runtime.threads import map_in_threads
 LEAST_GREEDY_SUPPORT = 0.25
 _LEAST_TRUST = 1e-3
 _PROVED = 0.5
+_LAST_OF_EQUALS = 1e-6
 # Chance gives a pair of strangers many likely cells, but few that are nearly certain.
 _VOUCHING_POWER = 4
 _PLAINLY_RELATED = 0.999
@@ -147,7 +148,8 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
         return cells, np.ones(run.compared.shape)
     cells = _without(run, cells, _fragments_apart(run, cells))
     distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
-    reached, source = spanning_tree(run.finder.remoteness(distances))
+    # A pair that was not compared, such as two fragments that lie apart, ties with the links that it is judged through.
+    reached, source = spanning_tree(run.finder.remoteness(distances) + _LAST_OF_EQUALS * ~run.compared)
     with stage("relatedness", 0.05):
         branches = run.batches(np.minimum(reached, source), np.maximum(reached, source))
         related = np.concatenate(map_in_threads(run.finder.relatedness, branches, run.threads))

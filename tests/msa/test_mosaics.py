@@ -2,6 +2,7 @@
 
 import pytest
 from easy_cases import Case
+from helpers import mutated
 from mosaic_cases import KINDS, one_outsider
 
 pytestmark = pytest.mark.filterwarnings("ignore::dialign.DialignWarning")
@@ -15,3 +16,13 @@ def test_a_mosaic(kind, type):
 
 def test_gaps_in_coding_dna_are_whole_codons():
     assert sum(one_outsider(Case(seed, "dna")) for seed in range(20)) >= 18
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_fragment_is_not_judged_by_another_that_lies_apart(seed):
+    case = Case(seed, "protein")
+    root = case.sequence(400)
+    whole = [mutated(case.random, root, 0.45) for _ in range(5)]
+    pieces = [mutated(case.random, whole[0], 0.45)[250:], mutated(case.random, whole[0], 0.35)[:150]]
+    alignment = case.align([pieces[1], *whole, pieces[0]])
+    assert alignment.aligned[-1].sum() > 110
