@@ -13,6 +13,7 @@ import io
 import subprocess
 import tempfile
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -41,12 +42,11 @@ def splits(newick: str) -> set[frozenset[str]]:
     return {side if min(leaves) in side else leaves - side for side in sides if 1 < len(side) < len(leaves) - 1}
 
 
-def tree_error(alignment: dialign.Alignment, kept: np.ndarray, true: set[frozenset[str]]) -> float:
+def fast_tree(alignment: dialign.Alignment, kept: np.ndarray | slice = slice(None)) -> str:
     rows = ("".join(np.array(list(row))[kept]) for row in alignment.rows("upper"))
     text = "".join(f">{name}\n{row}\n" for name, row in zip(alignment.names, rows, strict=True))
     command = ["fasttree", "-quiet", "-nosupport", *(["-lg"] if alignment.type == "protein" else ["-nt", "-gtr"])]
-    found = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout
-    return len(true - splits(found)) / len(true)
+    return subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout
 
 
 def kept_by_clipkit(command: str, alignment: dialign.Alignment, mode: str) -> np.ndarray:
@@ -58,27 +58,32 @@ def kept_by_clipkit(command: str, alignment: dialign.Alignment, mode: str) -> np
         return np.flatnonzero([line.split()[1] == "keep" for line in Path(folder, "out.log").read_text().splitlines()])
 
 
-def aligned(truth: dialign.Alignment, command: str | None) -> dialign.Alignment:
+def aligned(records: Sequence[dialign.Record], command: str | None) -> dialign.Alignment:
     if command is None:
-        return dialign.align(truth, threads=1)
+        return dialign.align(records, threads=1)
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in.fa").write_text("".join(f">{one.name}\n{one.residues}\n" for one in truth.records))
+        Path(folder, "in.fa").write_text("".join(f">{one.name}\n{one.residues}\n" for one in records))
         done = subprocess.run(command.format(input="in.fa"), shell=True, cwd=folder, check=True, capture_output=True)
     return dialign.read_alignment(io.BytesIO(done.stdout))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def cases_and_options(description: str | None) -> tuple[list[Path], argparse.Namespace]:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--clipkit", metavar="COMMAND")
     parser.add_argument("--aligner", metavar="COMMAND")
     parser.add_argument("--half", type=int, choices=[0, 1], help="take only the even or the odd cases")
     options = parser.parse_args()
-    results = defaultdict(list)
     chosen = slice(None) if options.half is None else slice(options.half, None, 2)
-    for path in (path for folder in options.folders for path in sorted(folder.glob("*.ref"))[chosen]):
+    return [path for folder in options.folders for path in sorted(folder.glob("*.ref"))[chosen]], options
+
+
+def main() -> None:
+    paths, options = cases_and_options(__doc__)
+    results = defaultdict(list)
+    for path in paths:
         truth, true_splits = dialign.read_alignment(path), splits(path.with_suffix(".nwk").read_text())
-        alignment = aligned(truth, options.aligner)
+        alignment = aligned(truth.records, options.aligner)
         kept = {"untrimmed": np.arange(alignment.width)}
         for confidence, occupancy in SETTINGS:
             trimmed = dialign.trim(alignment, min_confidence=confidence, min_occupancy=occupancy, threads=1)
@@ -87,7 +92,7 @@ def main() -> None:
             kept[f"ClipKIT {mode}"] = kept_by_clipkit(options.clipkit, alignment, mode)
         pairs = pairs_by_column(alignment, truth)
         for name, columns in kept.items():
-            error = tree_error(alignment, columns, true_splits)
+            error = len(true_splits - splits(fast_tree(alignment, columns))) / len(true_splits)
             results[name].append([*pairs[:, columns].sum(axis=1), *pairs.sum(axis=1), error])
     print("trimming\tfalse pairs removed\ttrue pairs lost\ttree error")
     for name, rows in results.items():

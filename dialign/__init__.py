@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from dialign.analysis.supermatrix import Supermatrix
     from dialign.analysis.tessellation import Tessellation
     from dialign.analysis.trimming import Trimmed
-    from dialign.api.aligning import add, align, align_pair, find_frames, replicates
+    from dialign.api.aligning import add, align, align_pair, find_frames, rearrange, replicates
     from dialign.api.analysing import compare, parametric, score, search, significance
     from dialign.api.batches import batch
     from dialign.api.compiling import compile_kernels
@@ -54,7 +54,7 @@ _HOMES = {
     "analysis.significance": "Significance",
     "analysis.tessellation": "Tessellation",
     "core.anchors": "Anchor",
-    "api.aligning": "add align align_pair find_frames replicates",
+    "api.aligning": "add align align_pair find_frames rearrange replicates",
     "api.analysing": "compare parametric score search significance",
     "api.batches": "batch",
     "api.jobs": "Outcome",
@@ -117,6 +117,7 @@ __all__ = [
     "find_frames",
     "parametric",
     "read_alignment",
+    "rearrange",
     "render",
     "replicates",
     "score",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,14 @@ class Stray(NamedTuple):
     removed: bool
 
 
+class MaskedStretch(NamedTuple):
+    """Residues from `start` to `end` of the sequence as it was given, counting from 1."""
+
+    sequence: str
+    start: int
+    end: int
+
+
 @dataclass(frozen=True, eq=False)
 class Trimmed:
     """`columns` has, for each column that is kept, its index in the original, from 0."""
@@ -37,6 +45,7 @@ class Trimmed:
     alignment: Alignment
     columns: np.ndarray
     strays: list[Stray]
+    masked: list[MaskedStretch] = field(default_factory=list)
 
 
 def confidence_by_agreement(given: Layout, ours: Layout) -> np.ndarray:

@@ -28,11 +28,12 @@ from dialign.io.reading import Sequences, anchors_of, naming, read_additions, re
 from dialign.msa.pairwise import PairAlignment, align_two, check_pair
 from dialign.msa.plan import base_memory, check_size
 from dialign.msa.settings import Settings
-from dialign.runtime.events import log, some_of, warn
+from dialign.runtime.events import collected, log, some_of, warn
 from dialign.runtime.machine import require_memory
 from dialign.scoring.genetic_codes import Translation
 
 if TYPE_CHECKING:
+    from dialign.coding.rearranging import Rearrangement
     from dialign.msa.adding import Addition
 
 MOST_REPLICATES = 10_000
@@ -78,6 +79,36 @@ def replicates(sequences: Sequences, count: int, **options: Any) -> list[Alignme
     """
     require(isinstance(count, int) and 1 <= count <= MOST_REPLICATES, f"give from 1 to {MOST_REPLICATES:,} replicates")
     return list(numbered_alignments(**with_defaults(sequences, options), numbers=range(1, count + 1)))
+
+
+def rearrange(
+    sequences: Sequences,
+    *,
+    rotate: bool = False,
+    turn_inversions: bool = False,
+    adjust_direction: bool = False,
+    type: str | None = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> tuple[tuple[Record, ...], list[Rearrangement]]:
+    """The sequences made ready for an alignment in order, and what was done to them.
+
+    Whole sequences are flipped first, circles then get the start of the first, and inversions are turned round last.
+    The positions of each change are those after the changes before it.
+    """
+    from dialign.coding.inversions import inversions_of
+    from dialign.coding.rearranging import rotated, turned
+
+    family, rotations, turns = family_of(sequences, type, max_memory), list["Rearrangement"](), list["Rearrangement"]()
+    require(family.type != "protein" or not turn_inversions, "these are proteins, which have no other strand")
+    family = oriented(family, None, True) if adjust_direction else family
+    if rotate:
+        family, rotations = rotated(family)
+    if turn_inversions:
+        with collected():
+            trial = align(family.records, type=family.type, threads=threads, max_memory=max_memory)
+        family, turns = turned(family, inversions_of(layout_of(trial)))
+    return family.records, rotations + turns
 
 
 def with_defaults(sequences: Sequences, options: dict[str, Any]) -> dict[str, Any]:
@@ -145,7 +176,7 @@ def _checked(alignment: Alignment, settings: Settings, first: int = 0) -> Alignm
 
         if found := [one for one in inversions_of(layout_of(alignment)) if one.row >= first]:
             places = some_of(f"{alignment.records[row].name} {start}-{end}" for row, start, end in found)
-            warn(f"these stretches match the others on the opposite strand, and cannot be aligned: {places}")
+            warn(f"these match on the opposite strand, and `msa --turn-inversions` aligns them: {places}")
     return alignment
 
 

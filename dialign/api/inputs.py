@@ -122,5 +122,5 @@ def warn_of_rotations(family: Family, fixed: int = 0) -> None:
         more = f"; so do {len(found) - 1} more" if len(found) > 1 else ""
         warn(
             f"{family.records[sequence].name} looks like a circle cut elsewhere than {first}, at offset {offset}"
-            f"{more}; rotate all to one start to align them whole"
+            f"{more}; `msa --rotate` gives them one start"
         )

@@ -10,7 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from dialign.analysis.supermatrix import DUPLICATES, Supermatrix, supermatrix_of
-from dialign.analysis.trimming import COLUMN_CONFIDENCE, OCCUPANCY, Trimmed, confidence_by_agreement, trimmed
+from dialign.analysis.trimming import (
+    COLUMN_CONFIDENCE,
+    OCCUPANCY,
+    MaskedStretch,
+    Trimmed,
+    confidence_by_agreement,
+    trimmed,
+)
 from dialign.api.inputs import settings_of
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
@@ -54,6 +61,16 @@ def _without_stops(genes: Mapping[str, Alignment], genetic_code: int) -> dict[st
     return masked
 
 
+def _with_rows_masked(layout: Layout, confidence: np.ndarray) -> tuple[Layout, list[MaskedStretch]]:
+    from dialign.analysis.masking import foreign_stretches, masked
+
+    found, family = foreign_stretches(layout, confidence), layout.family
+    rows = np.searchsorted(family.offsets, found.starts, "right") - 1
+    names, (starts, stops) = [family.records[row].name for row in rows], (one - family.offsets[rows] for one in found)
+    log.info("%s residues in %s stretches are masked as foreign", f"{(stops - starts).sum():,}", f"{len(rows):,}")
+    return masked(layout, found), list(map(MaskedStretch, names, (starts + 1).tolist(), stops.tolist()))
+
+
 def trim(
     alignment: Sequences,
     *,
@@ -61,6 +78,7 @@ def trim(
     min_occupancy: float = OCCUPANCY,
     remove_strays: bool = False,
     cds: bool | None = None,
+    mask_rows: bool = False,
     mask_stops: bool = False,
     type: str | None = None,
     genetic_code: int = 1,
@@ -71,7 +89,7 @@ def trim(
 
     An alignment without confidence is judged by a fresh one. `cds` keeps codons whole; None does so if the alignment
     looks like one of codons. Sequences that are mostly unaligned are warned of, or removed. `mask_stops` writes NNN
-    for each stop codon, as codon models need.
+    for each stop codon, as codon models need. `mask_rows` writes X or N for a row's stretches that are foreign.
     """
     for name, value in (("confidence", min_confidence), ("occupancy", min_occupancy)):
         require(0 <= value <= 1, f"the minimum {name} must be from 0 to 1, not {value}")
@@ -93,9 +111,10 @@ def trim(
     layout = layout if cds is None else replace(layout, in_codons=cds)
     if len(layout.family) == 1:  # nothing speaks against any of it
         return trimmed(layout, np.ones(len(layout.column_of), np.float32), (0, 0), False)
-    result = trimmed(
-        layout, _confidence(layout, settings, genetic_code), (min_confidence, min_occupancy), remove_strays
-    )
+    confidence, stretches = _confidence(layout, settings, genetic_code), list[MaskedStretch]()
+    if mask_rows:
+        layout, stretches = _with_rows_masked(layout, confidence)
+    result = replace(trimmed(layout, confidence, (min_confidence, min_occupancy), remove_strays), masked=stretches)
     log.info("%s of %s columns are kept", f"{len(result.columns):,}", f"{layout.width:,}")
     if kept := [stray.sequence for stray in result.strays if not stray.removed]:
         warn(f"mostly unaligned: {some_of(kept)}; `dialign trim --remove-strays` leaves them out")

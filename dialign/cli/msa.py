@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from dialign.api.aligning import MOST_REPLICATES, find_frames, numbered_alignments, with_defaults
+from dialign.api.aligning import MOST_REPLICATES, find_frames, numbered_alignments, rearrange, with_defaults
 from dialign.api.inputs import family_of
 from dialign.api.viewing import render
 from dialign.cli import options
@@ -99,6 +99,15 @@ def _write(
         _write_coding(frames, paths, style.unaligned)
 
 
+def _listing_of(given: str | None, output: str | None, rearranges: bool) -> str | None:
+    """Sequences are never changed without a record."""
+    require(rearranges or not given, "--rearranged needs --rotate or --turn-inversions")
+    if given or not rearranges:
+        return given
+    require(output not in (None, "-") and not str(output).startswith("/dev/"), "name a file with -o or --rearranged")
+    return f"{output}.rearranged.tsv"
+
+
 def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -> dict[str, tuple[str | None, _Paths]]:
     """The files of each, by its name. With no output of its own, it goes into the ensemble."""
     require(format == "fasta" or is_pattern(output), "replicates in one file are FASTA; put @ in the output's name")
@@ -122,6 +131,14 @@ def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -
 @options.trim
 @click.option("--order", type=click.Choice(["input", "tree"]), default="input", show_default=True, help="Of the rows.")
 @options.sequence_type
+@click.option("--rotate", is_flag=True, help="Give circular genomes the start of the first.")
+@click.option("--turn-inversions", is_flag=True, help="Turn round the stretches that match on the opposite strand.")
+@click.option(
+    "--rearranged",
+    type=options.FILE,
+    metavar="FILE",
+    help="List what those two change here.  [default: beside the output, as .rearranged.tsv]",
+)
 @options.cds
 @options.coding
 @click.option(
@@ -176,16 +193,25 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     files = _of_replicates(output, paths, count, format) if count else {"": (output, paths)}
     is_ensemble = count and not is_pattern(output)
     outputs = [path for own, others in files.values() for path in (own, *others.values())]
-    check_outputs([output if is_ensemble else None, *outputs], [source, *options.settings_files(settings)])
+    changes = {name: settings.pop(name) for name in ("rotate", "turn_inversions")}
+    listing = _listing_of(settings.pop("rearranged"), output, any(changes.values()))
+    require(not (settings["anchors"] and any(changes.values())), "anchors refer to the sequences as given")
+    check_outputs([output if is_ensemble else None, listing, *outputs], [source, *options.settings_files(settings)])
     if settings["backend"] == "posterior":
         on_cold_cache.append(functools.partial(start_companion, settings["threads"]))
     backend = options.take_backend(settings)
     family = family_of(source, settings.pop("type"), settings["max_memory"])
+    records = family.records
+    if any(changes.values()):
+        shared = {name: settings[name] for name in ("adjust_direction", "threads", "max_memory")}
+        records, done = rearrange(records, type=family.type, **changes, **shared)
+        write_output(listing, table(["sequence", "change", "start", "end"], done))
+        log.info("%d changes were made to the sequences; see %s", len(done), listing)
     if order == "tree" or paths["tree"] or paths["distances"]:
         require_distances(len(family), memory_limit(settings["max_memory"]))
     settings |= {"type": family.type, "backend": backend, "keep_diagonals": bool(paths["diagonals"] or paths["report"])}
     numbers = range(1, count + 1) if count else [0]
-    alignments, texts = numbered_alignments(**with_defaults(family.records, settings), numbers=numbers), list[str]()
+    alignments, texts = numbered_alignments(**with_defaults(records, settings), numbers=numbers), list[str]()
     for alignment, (own, others) in zip(alignments, files.values(), strict=True):
         _write(
             alignment, texts.append if is_ensemble else functools.partial(write_output, own), others, style, settings

@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
-from dialign.analysis.trimming import COLUMN_CONFIDENCE, OCCUPANCY, Stray
+from dialign.analysis.trimming import COLUMN_CONFIDENCE, OCCUPANCY, MaskedStretch, Stray
 from dialign.api.preparing import trim
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
+from dialign.errors import require
 from dialign.io.empty_rows import without_empty_rows
 from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output
@@ -33,6 +34,8 @@ from dialign.io.tables import columns_table, table
 )
 @click.option("--remove-strays", is_flag=True, help="Leave out the sequences that are mostly unaligned.")
 @click.option("--cds/--no-cds", default=None, help="Keep codons whole.  [default: if it looks like codons]")
+@click.option("--mask-rows", is_flag=True, help="Write X or N for a row's foreign stretches, such as a wrong exon.")
+@click.option("--masked", type=options.FILE, metavar="FILE", help="With --mask-rows: also list those stretches.")
 @options.mask_stops
 @click.option("--columns", type=options.FILE, metavar="FILE", help="Also write where each kept column came from.")
 @click.option("--strays", type=options.FILE, metavar="FILE", help="Also list the sequences that are mostly unaligned.")
@@ -52,12 +55,16 @@ def command(
     """
     columns, strays, format = settings.pop("columns"), settings.pop("strays"), format or format_of(output)
     check_format(format, unaligned)
-    check_outputs([output, columns, strays], [source])
+    masked = settings.pop("masked")
+    require(settings["mask_rows"] or not masked, "--masked needs --mask-rows")
+    check_outputs([output, columns, strays, masked], [source])
     result = trim(source, **settings)
     alignment = without_empty_rows(result.alignment, unaligned) if drop_empty else result.alignment
     write_output(output, alignment.format(format, unaligned=unaligned))
     if columns:
         write_output(columns, columns_table(result.columns))
+    if masked:
+        write_output(masked, table(MaskedStretch._fields, result.masked))
     if strays:
         rows = ((name, share, "yes" if removed else "no") for name, share, removed in result.strays)
         write_output(strays, table(Stray._fields, rows))

@@ -42,13 +42,13 @@ class _Index:
         return int(starts[votes.argmax()]) if votes.max(initial=0) >= np.clip(len(words) // 3, 1, _VOTES) else None
 
 
-def rotations(family: Family) -> list[Rotation]:
-    """Those whose start and end meet inside the first sequence."""
+def rotations(family: Family, most: int | None = None) -> list[Rotation]:
+    """Those whose start and end meet inside the first sequence, of the first `most` or as many as are cheap."""
     length = int(family.lengths[0])
     if length < 5 * _SHORTEST_OFFSET:
         return []
     index, found, slack = _Index(family), [], max(_SLACK, _SLACK_SHARE * length)
-    most = _MOST_CHECKED // 10 if family.type == "protein" else _MOST_CHECKED
+    most = most or (_MOST_CHECKED // 10 if family.type == "protein" else _MOST_CHECKED)
     size = min(_END, length // 3)
     for sequence in np.flatnonzero(np.abs(family.lengths - length) < 0.2 * length)[1:most].tolist():
         codes = family.codes[family.span(sequence)]

@@ -12,7 +12,7 @@ from dialign.core.layout import Layout
 from dialign.core.stretches import Stretches, stretches_of, widened
 
 _WORD = 12
-_SHORTEST = 24
+_SHORTEST, _FLANK = 24, 70
 # The words of one inversion lie this near each other in both sequences, and cover this share of it.
 _FARTHEST, _LEAST_COVER = 150, 0.25
 _MOST_BASES_COMPARED, _MOST_BASES_SEARCHED = 10_000_000, 1_000_000
@@ -63,8 +63,18 @@ class _Reference:
             # A palindrome or a repeat matches on both strands.
             is_backward = 2 * np.count_nonzero(self.find(codes[start:stop]) >= 0) < len(chain)
             if covered >= max(_SHORTEST, _LEAST_COVER * (stop - start)) and is_backward:
-                found.append((start, stop, int(places[chain[-1]]) - 1, int(places[chain[0]]) + _WORD))
+                found.append(self.evened(codes, start, stop, int(places[chain[-1]]) - 1, int(places[chain[0]]) + _WORD))
         return found
+
+    def evened(self, codes: np.ndarray, start: int, stop: int, first: int, last: int) -> tuple[int, int, int, int]:
+        """A mismatch near one end hides that end. It is moved out, so that the stretch fits its place once turned."""
+        flank = self.find(codes[:start]) if start >= _WORD else np.empty(0)
+        if len(hits := np.flatnonzero(flank >= 0)) == 0:
+            return start, stop, first, last
+        lag = start - int(hits[-1] - flank[hits[-1]]) - first
+        if abs(lag) > min(2 * _SHORTEST, start, len(codes) - stop):
+            return start, stop, first, last
+        return start - max(lag, 0), stop + max(-lag, 0), first - max(-lag, 0), last + max(lag, 0)
 
 
 def _unlike(layout: Layout, host: int) -> Stretches:
@@ -90,7 +100,7 @@ def _searched(layout: Layout, host: int) -> Iterator[tuple[int, int, int]]:
     chosen = np.flatnonzero((stops - starts >= _WORD) & (rows != host))
     chosen = chosen[np.cumsum((stops - starts)[chosen]) <= _MOST_BASES_SEARCHED]
     for row, start, stop in _merged(zip(*(one[chosen].tolist() for one in (rows, starts, stops)), strict=True)):
-        yield row, max(start - int(offsets[row]) - 2 * _SHORTEST, 0), stop - int(offsets[row]) + 2 * _SHORTEST
+        yield row, max(start - int(offsets[row]) - _FLANK, 0), stop - int(offsets[row]) + _FLANK
 
 
 def _merged(stretches: Iterable[tuple[int, int, int]]) -> list[tuple[int, int, int]]:

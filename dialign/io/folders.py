@@ -13,7 +13,7 @@ from dialign.runtime.events import log, some_of
 
 # Indices, what file managers leave behind, and the tables and partitions that we write.
 _NO_SEQUENCES = re.compile(
-    r"(?i).*\.(?:fai|gzi|dict|md5|partitions|(?:columns|occupancy|masked)\.tsv)"
+    r"(?i).*\.(?:fai|gzi|dict|md5|partitions|(?:columns|occupancy|masked|rearranged)\.tsv)"
     r"|desktop\.ini|thumbs\.db|summary(?:\.\d+)?\.tsv"
 )
 
