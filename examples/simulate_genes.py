@@ -1,4 +1,4 @@
-"""Make up a folder of genes for the tutorial: python simulate_genes.py [FOLDER]"""
+"""Make up a folder of transcripts for the tutorial: python simulate_genes.py [FOLDER]"""
 
 import random
 import sys
@@ -24,6 +24,11 @@ def descendant(codons: list[str]) -> list[str]:
     return codons
 
 
+def transcript(gene: str) -> str:
+    head, tail = ("".join(random.choices("ACGT", k=random.randint(30, 120))) for _ in range(2))
+    return head + gene + tail
+
+
 def leaves(tree: str | tuple, codons: list[str]) -> dict[str, str]:
     if isinstance(tree, str):
         return {tree: "".join(codons) + "TAA"}
@@ -37,5 +42,7 @@ for number in range(1, 5):
     genes = leaves(TREE, ["ATG", *random.choices(list(AMINO_ACID_OF), k=150)])
     if number > 2:
         del genes[random.choice(list(genes))]
-    (folder / f"gene{number}.fa").write_text("".join(f">{name}|{number}\n{gene}\n" for name, gene in genes.items()))
+    (folder / f"gene{number}.fa").write_text(
+        "".join(f">{name}|{number}\n{transcript(gene)}\n" for name, gene in genes.items())
+    )
 print(f"wrote four genes of up to seven species to {folder}")

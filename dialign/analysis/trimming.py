@@ -93,7 +93,7 @@ def _kept_columns(layout: Layout, confidence: np.ndarray, rows: np.ndarray, leas
     residues = np.bincount(units, minlength=len(sizes))
     is_kept = np.bincount(units, confidence[counted], len(sizes)) >= least[0] * residues
     is_kept &= (residues > 0) & (residues >= least[1] * sizes * rows.sum())
-    return is_kept[unit_of]
+    return is_kept[unit_of] & layout.are_coding(np.arange(layout.width))
 
 
 def _with_ranges_trimmed(whole: Family, stays: np.ndarray) -> Family:

@@ -13,6 +13,7 @@ from dialign.api.inputs import (
     oriented,
     pair_of,
     settings_of,
+    transcripts_if_any,
     translation_of,
     warn_of_rotations,
 )
@@ -150,7 +151,11 @@ def numbered_alignments(
     if not cds:
         family = oriented(family, settings.translation, adjust_direction)
         warn_of_rotations(family)
-    if frames := frames_if_coding(family, settings):
+    if transcripts := transcripts_if_any(family, settings):
+        from dialign.coding.cds import transcript_alignments
+
+        alignments = transcript_alignments(*transcripts, settings, numbers)
+    elif frames := frames_if_coding(family, settings):
         from dialign.coding.cds import codon_alignments
 
         alignments = codon_alignments(frames, settings, numbers)

@@ -145,7 +145,7 @@ def whole_codons(alignment: Alignment, genetic_code: int) -> list[Call]:
     """The runs of whole codons, in an alignment that was made of codons."""
     layout = layout_of(alignment).padded()
     offsets, column = layout.family.offsets, layout.column_of
-    ends = 2 + np.flatnonzero((column[2:] % 3 == 2) & (column[2:] - column[:-2] == 2))
+    ends = 2 + np.flatnonzero((column[2:] % 3 == 2) & (column[2:] - column[:-2] == 2) & layout.are_coding(column[2:]))
     owner = np.searchsorted(offsets, ends, "right") - 1
     ends, owner = ends[ends - 2 >= offsets[owner]], owner[ends - 2 >= offsets[owner]]
     firsts = np.flatnonzero((np.diff(ends, prepend=-9) != 3) | (np.diff(owner, prepend=-1) != 0))

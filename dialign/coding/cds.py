@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.coding.open_frames import OpenFrames
+from dialign.coding.transcripts import untranslated_ends, with_ends
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.diagonals import Diagonals, Trace
 from dialign.core.layout import Layout
@@ -140,6 +141,15 @@ def codon_alignments(frames: OpenFrames, settings: Settings, numbers: Iterable[i
     for proteins in alignments_of(codons.proteins(), _for_proteins(settings), numbers):
         layout = base_layout(layout_of(proteins), codons)
         yield Alignment(layout if settings.cds else layout.unpadded())
+
+
+def transcript_alignments(
+    family: Family, spans: np.ndarray, frames: OpenFrames, settings: Settings, numbers: Iterable[int]
+) -> Iterator[Alignment]:
+    """`frames` has the codons of the `spans` of `family`."""
+    ends = untranslated_ends(family, spans, settings)
+    for coding in codon_alignments(frames, settings, numbers):
+        yield Alignment(with_ends(family, spans, layout_of(coding), ends))
 
 
 def _in_frame(alignment: Alignment, genetic_code: int, what: str) -> Codons:

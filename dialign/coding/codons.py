@@ -145,7 +145,7 @@ def codon_alignment(
     _check_rows(alignment, list(records), "codon")
     column_of = (3 * np.unique(np.concatenate(columns), return_inverse=True)[1][:, None] + np.arange(3)).ravel()
     family = Family(tuple(records.values()), "dna")
-    total = layout_of(alignment).family.offsets[-1]
+    total = np.count_nonzero(layout_of(alignment).are_coding(layout_of(alignment).column_of))
     if (lost := 1 - len(column_of) / total) > _FEW_LOST:
         remedy = "" if layout_of(alignment).in_codons else "; if the sequences are coding throughout, use --cds"
         warn(f"the codon alignment leaves out {lost:.0%} of the bases{remedy}")

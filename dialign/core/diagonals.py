@@ -138,3 +138,8 @@ class Trace(NamedTuple):
     overlap_weight: np.ndarray
     round: np.ndarray
     accepted: np.ndarray
+
+    def moved(self, positions: np.ndarray) -> Trace:
+        """From a part of a family to the whole, in which the part has these positions."""
+        first, second = positions[self.diagonals.first], positions[self.diagonals.second]
+        return self._replace(diagonals=self.diagonals._replace(first=first, second=second))

@@ -32,6 +32,7 @@ class Layout:
     trace: Trace | None = None
     in_codons: bool = False  # each three columns from the first hold a codon, or what is left of one
     padding: tuple[int, ...] = ()  # but only once a column of gaps is put back before each of these
+    coding: tuple[int, int] | None = None  # of transcripts: the first column of codons, and the one after the last
 
     @classmethod
     def of(
@@ -138,7 +139,12 @@ class Layout:
         offsets = self.family.offsets
         runs = self.runs.chosen_runs(offsets[:-1][chosen], offsets[1:][chosen])
         rows = Layout(self.family.subset(chosen), self.runs.take(runs), self.claimed[runs], self.has_confidence)
-        return replace(rows, least_width=self.width, in_codons=self.in_codons, padding=self.padding)
+        return replace(rows, least_width=self.width, in_codons=self.in_codons, padding=self.padding, coding=self.coding)
+
+    def are_coding(self, columns: np.ndarray) -> np.ndarray:
+        """All are, but for the untranslated ends of transcripts."""
+        first, stop = self.coding or (0, self.width)
+        return (first <= columns) & (columns < stop)
 
     def with_confidence(self, confidence: np.ndarray) -> Layout:
         return Layout.of(self.family, self.column_of, self.aligned, confidence, self.width)

@@ -76,6 +76,8 @@ class Record:
 
     header: str
     residues: str
+    # The start and stop of its coding part, where a file has a feature that says so.
+    _coding: tuple[int, int] | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.residues:

@@ -24,6 +24,15 @@ _BINARY_SIGNATURES = {
 _BY_EXTENSION = {".gck": "gck"}
 
 
+def _coding_part(record: Any) -> tuple[int, int] | None:
+    """If it has just one, in one piece and on the strand given."""
+    places = [feature.location for feature in record.features if feature.type == "CDS"]
+    if len(places) != 1 or places[0] is None or len(places[0].parts) > 1 or places[0].strand != 1 or places[0].ref:
+        return None
+    start, stop = int(places[0].start), int(places[0].end)
+    return (start, stop) if 0 <= start < stop <= len(record) else None
+
+
 def _rows(stream: IO[Any], format: str) -> list[Row]:
     from Bio import AlignIO, SeqIO
 
@@ -39,6 +48,7 @@ def _rows(stream: IO[Any], format: str) -> list[Row]:
                     header_of(record),
                     str(record.seq) if record.seq.defined else "",
                     record.letter_annotations.get("posterior_probability"),
+                    _coding_part(record),
                 )
                 for record in records
             ]

@@ -78,7 +78,7 @@ def _is_sequence(item: object) -> bool:
 
 def _row_of(item: Any, number: int) -> Row:
     if isinstance(item, Record):
-        return Row(item.header, item.residues)
+        return Row(item.header, item.residues, coding=item._coding)
     is_record = hasattr(item, "seq") and hasattr(item, "id")
     sequence = item.seq if is_record else item
     if sequence is None or not getattr(sequence, "defined", True):
@@ -106,14 +106,14 @@ def _rows(source: Any, limit: int) -> list[Row]:
         return parse_rows(sequence_text(source, limit))
     if not (rows := _rows_of_objects(source)):
         raise InputError("no sequences were given")
-    return [Row(re.sub(r"[\r\n]+", " ", row.header), "".join(row.text.split())) for row in rows]
+    return [row._replace(header=re.sub(r"[\r\n]+", " ", row.header), text="".join(row.text.split())) for row in rows]
 
 
 def read_records(source: Sequences, limit: int = MOST_TEXT_BYTES) -> tuple[Record, ...]:
     if isinstance(source, Alignment):
         return source.records
     with naming(source):
-        return tuple(Record(row.header, without_gaps(row.text)) for row in _rows(source, limit))
+        return tuple(Record(row.header, without_gaps(row.text), _coding=row.coding) for row in _rows(source, limit))
 
 
 def _require_cells(rows: int, columns: int, limit: int) -> None:

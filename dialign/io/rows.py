@@ -12,6 +12,7 @@ class Row(NamedTuple):
     header: str
     text: str  # with its gaps
     confidence: str | None = None  # Stockholm's PP line
+    coding: tuple[int, int] | None = None  # the start and stop of a CDS feature
 
 
 def header_of(record: Any) -> str:

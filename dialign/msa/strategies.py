@@ -30,13 +30,6 @@ def _positions(family: Family, sequences: np.ndarray) -> np.ndarray:
     return concatenated_ranges(family.offsets[sequences], family.lengths[sequences])
 
 
-def _moved(trace: Trace | None, positions: np.ndarray) -> Trace | None:
-    if trace is None:
-        return None
-    first, second = positions[trace.diagonals.first], positions[trace.diagonals.second]
-    return trace._replace(diagonals=trace.diagonals._replace(first=first, second=second))
-
-
 def _renumbered(settings: Settings, kept: np.ndarray) -> Settings:
     number = {old + 1: new + 1 for new, old in enumerate(kept.tolist())}
     anchors = tuple(one._replace(first=number[one.first], second=number[one.second]) for one in settings.anchors)
@@ -108,7 +101,7 @@ def _by_groups(family: Family, settings: Settings, together: int, depth: int) ->
     was_alone = np.bincount(core.rank)[core.rank] == 1
     confidence[in_backbone] = np.where(was_alone, joined[rank[in_backbone]], core.confidence)
     confidence[in_rest] = rest_confidence
-    return Columns(rank, confidence, _moved(core.trace, in_backbone))
+    return Columns(rank, confidence, core.trace and core.trace.moved(in_backbone))
 
 
 def _align_insertions(
