@@ -15,7 +15,7 @@ _WORD = 12
 _SHORTEST, _FLANK = 24, 70
 # The words of one inversion lie this near each other in both sequences, and cover this share of it.
 _FARTHEST, _LEAST_COVER = 150, 0.25
-_MOST_BASES_COMPARED, _MOST_BASES_SEARCHED = 10_000_000, 1_000_000
+_MOST_BASES_COMPARED, _MOST_BASES_SEARCHED = 2_000_000, 1_000_000
 # A patch has this many, in twice as many bases.
 _MISMATCHES = 8
 _NO_LETTER = 255
@@ -97,7 +97,9 @@ def _searched(layout: Layout, host: int) -> Iterator[tuple[int, int, int]]:
     """Row, start and stop. Chance matches lie inside an inversion and at its ends, so near stretches are made one."""
     (starts, stops), offsets = _unlike(layout, host), layout.family.offsets
     rows = np.searchsorted(offsets, starts, "right") - 1
-    chosen = np.flatnonzero((stops - starts >= _WORD) & (rows != host))
+    # Genomes have thousands of runs of N.
+    is_known = layout.family.codes[(starts + stops) // 2] < 4
+    chosen = np.flatnonzero((stops - starts >= _WORD) & (rows != host) & is_known)
     chosen = chosen[np.cumsum((stops - starts)[chosen]) <= _MOST_BASES_SEARCHED]
     for row, start, stop in _merged(zip(*(one[chosen].tolist() for one in (rows, starts, stops)), strict=True)):
         yield row, max(start - int(offsets[row]) - _FLANK, 0), stop - int(offsets[row]) + _FLANK
