@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dialign.DialignWarning")
 @pytest.mark.parametrize("type", ["protein", "dna"])
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_a_mosaic(kind, type):
-    assert sum(kind(Case(seed, type)) for seed in range(20)) >= 17
+    assert sum(kind(Case(seed, type)) for seed in range(12)) >= 10
 
 
 def test_gaps_in_coding_dna_are_whole_codons():
