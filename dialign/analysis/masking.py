@@ -12,7 +12,7 @@ import numpy as np
 
 from dialign.core.layout import Layout
 from dialign.core.regions import by_runs
-from dialign.core.sequences import Family, Record, as_bytes, concatenated_ranges, owners
+from dialign.core.sequences import concatenated_ranges, owners
 from dialign.core.stretches import Stretches, long_stretch
 from dialign.msa.settings import MIN_CONFIDENCE
 
@@ -62,9 +62,5 @@ def foreign_stretches(layout: Layout, confidence: np.ndarray) -> Stretches:
 
 def masked(layout: Layout, stretches: Stretches) -> Layout:
     """With X or N for those residues."""
-    family, positions = layout.family, concatenated_ranges(stretches.starts, stretches.stops - stretches.starts)
-    letters = as_bytes("".join(record.residues for record in family.records)).copy()
-    letters[positions] = ord("X" if family.type == "protein" else "N")
-    texts = (one.tobytes().decode() for one in np.split(letters, family.offsets[1:-1]))
-    records = tuple(Record(record.header, text) for record, text in zip(family.records, texts, strict=True))
-    return replace(layout, family=Family(records, family.type))
+    positions = concatenated_ranges(stretches.starts, stretches.stops - stretches.starts)
+    return replace(layout, family=layout.family.masking(positions))

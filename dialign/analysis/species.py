@@ -13,7 +13,7 @@ from dialign.runtime.events import log, some_of, warn
 _FLIPPED = "_R_"
 # The ways in which a header names its organism, each as the pattern for --species that finds it.
 _BINOMIAL = r"^[A-Z][a-z]*\.? [a-z]{3,}"
-_ORGANISMS = (r"OS=(\S+ \S+)", r"\[(?:organism=)?([A-Z][a-z]+ [a-z]+)", _BINOMIAL)
+_TAGS = (r"OS=(\S+ \S+)", r"\[(?:organism=)?([A-Z][a-z]+ [a-z]+)")
 
 
 def species_of(record: Record, pattern: re.Pattern[str] | None, gene: str) -> str:
@@ -34,12 +34,12 @@ def require_one_organism_each(genes: Mapping[str, Sequence[Record]]) -> None:
     first_seen: dict[tuple[str, str], tuple[str, str, str]] = {}
     for gene, records in genes.items():
         words = Counter(word for record in records for word in record.description.split()[:1])
+        # In `Human actin`, the second word is the gene's, and the other rows have it too.
+        names_gene = 2 * (max(words.values(), default=0) - 1) >= len(records) - 1 > 0
+        patterns = _TAGS if names_gene else (*_TAGS, _BINOMIAL)
         for record in records:
             header = " ".join(record.header.removeprefix(_FLIPPED).split())
-            for pattern in _ORGANISMS:
-                # In `Human actin`, the second word is the gene's, and the other rows have it too.
-                if pattern == _BINOMIAL and words and 2 * (words.most_common(1)[0][1] - 1) >= len(records) - 1 > 0:
-                    continue
+            for pattern in patterns:
                 if found := re.search(pattern, header):
                     seen = found[found.lastindex or 0], gene, record.header
                     organism, other_gene, other = first_seen.setdefault((header.split()[0], pattern), seen)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dialign.api.aligning import align
+from dialign.api.aligning import with_defaults
 from dialign.api.inputs import translation_of
 from dialign.api.jobs import Job, Outcome, Result
 from dialign.api.journal import SUMMARY, Journal, digest
@@ -34,9 +33,8 @@ from dialign.version import VERSION
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """All of `align`'s options but those of the machine, so that a bad one fails once and not for every family."""
-    bound = inspect.signature(align).bind(None, **options)
-    bound.apply_defaults()
-    full = {name: value for name, value in bound.kwargs.items() if name not in ("threads", "max_memory")}
+    left_out = ("sequences", "threads", "max_memory")
+    full = {name: value for name, value in with_defaults([], options).items() if name not in left_out}
     require(full["anchors"] is None, "anchors belong to one family, so a batch cannot take them")
     full["backend"] = backend_of(full["backend"])
     translation = translation_of(full["translate"], full["mixed"], full["genetic_code"], full["cds"])

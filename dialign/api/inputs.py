@@ -119,14 +119,14 @@ def transcripts_if_any(family: Family, settings: Settings) -> tuple[Family, np.n
     """If coding sequences have untranslated ends: the family on its coding strand, the spans, and their codons."""
     if not settings.cds or family.type == "protein":
         return None
-    from dialign.coding.transcripts import coding_spans, part_of
+    from dialign.coding.transcripts import coding_spans
 
     if (spans := coding_spans(family, settings)) is None:
         return None
     has_ends = np.diff(spans)[:, 0] < family.lengths
     names = some_of(record.name for record, chosen in zip(family.records, has_ends, strict=True) if chosen)
     log.info("with untranslated ends, which are aligned as bases: %s", names)
-    frames = frames_if_coding(part_of(family, *spans.T), settings)
+    frames = frames_if_coding(family.pieces(*spans.T), settings)
     assert frames is not None
     pairs = zip(family.records, frames.flipped, strict=True)
     records = tuple(record.reverse_complement(family.type) if flipped else record for record, flipped in pairs)

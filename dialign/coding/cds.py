@@ -21,7 +21,6 @@ from dialign.core.sequences import (
     UNKNOWN_AMINO_ACID,
     Family,
     Record,
-    as_bytes,
     concatenated_ranges,
     places_in_runs,
 )
@@ -100,10 +99,7 @@ def with_stops_masked(layout: Layout, genetic_code: int) -> tuple[Layout, int]:
     """With NNN for each stop that fills the columns of a codon; and how many those were."""
     codons = codons_of_layout(layout, genetic_code)
     is_stop = np.repeat(codons.amino_acids == STOP, codons.sizes)
-    letters = np.where(is_stop, ord("N"), as_bytes("".join(record.residues for record in layout.family.records)))
-    texts = (one.tobytes().decode() for one in np.split(letters.astype(np.uint8), layout.family.offsets[1:-1]))
-    records = tuple(Record(record.header, text) for record, text in zip(layout.family.records, texts, strict=True))
-    return replace(layout, family=Family(records, layout.family.type)), int(is_stop.sum()) // 3
+    return replace(layout, family=layout.family.masking(np.flatnonzero(is_stop))), int(is_stop.sum()) // 3
 
 
 def protein_layout(layout: Layout, codons: Codons, first_number: int = 0) -> Layout:

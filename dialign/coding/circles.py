@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dialign.coding.words import WordPlaces
 from dialign.core.sequences import Family
 
 # Each end is looked up by the words of this many residues, of which this many must agree on one place.
@@ -27,8 +28,7 @@ class _Index:
 
     def __init__(self, family: Family) -> None:
         self.letters, self.word = family.unknown, 5 if family.type == "protein" else 11
-        self.words, self.places, counts = np.unique(self.words_of(family.codes[family.span(0)]), True, False, True)
-        self.places[counts > 1] = -1
+        self.places = WordPlaces(self.words_of(family.codes[family.span(0)]))
 
     def words_of(self, codes: np.ndarray) -> np.ndarray:
         return sliding_window_view(codes.astype(np.int64), self.word) @ (self.letters + 2) ** np.arange(self.word)
@@ -36,9 +36,9 @@ class _Index:
     def place_of(self, codes: np.ndarray) -> int | None:
         """Where these residues start in the first sequence."""
         words = self.words_of(codes)
-        at = np.minimum(np.searchsorted(self.words, words), len(self.words) - 1)
-        found = np.flatnonzero((self.words[at] == words) & (self.places[at] >= 0))
-        starts, votes = np.unique(self.places[at[found]] - found, return_counts=True)
+        places = self.places.of(words)
+        found = np.flatnonzero(places >= 0)
+        starts, votes = np.unique(places[found] - found, return_counts=True)
         return int(starts[votes.argmax()]) if votes.max(initial=0) >= np.clip(len(words) // 3, 1, _VOTES) else None
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dialign.coding.words import WordPlaces
 from dialign.core.layout import Layout
 from dialign.core.stretches import Stretches, stretches_of, widened
 
@@ -37,14 +38,11 @@ def _words(codes: np.ndarray) -> np.ndarray:
 
 class _Reference:
     def __init__(self, codes: np.ndarray) -> None:
-        self.words, self.places, counts = np.unique(_words(codes), return_index=True, return_counts=True)
-        self.places[(counts > 1) | (self.words < 0)] = -1
+        self.places = WordPlaces(_words(codes))
 
     def find(self, codes: np.ndarray) -> np.ndarray:
         """The only place of each word, or -1."""
-        words = _words(codes)
-        index = np.searchsorted(self.words, words).clip(max=len(self.words) - 1)
-        return np.where(self.words[index] == words, self.places[index], -1)
+        return self.places.of(_words(codes))
 
     def inverted(self, codes: np.ndarray) -> list[tuple[int, int, int, int]]:
         """The start and stop of each inversion in `codes`, and then in the reference."""
@@ -117,10 +115,7 @@ def _merged(stretches: Iterable[tuple[int, int, int]]) -> list[tuple[int, int, i
 
 def inversions_of(layout: Layout) -> list[Inversion]:
     """Against the row with most claimed residues; or in that row, where most others differ from it."""
-    family, runs = layout.family, layout.runs
-    host = int(
-        np.add.reduceat(runs.lengths * layout.claimed, np.searchsorted(runs.edges, family.offsets[:-1])).argmax()
-    )
+    family, host = layout.family, int(layout.aligned_lengths.argmax())
     if family.lengths[host] < _SHORTEST or not (searched := list(_searched(layout, host))):
         return []
     reference, found = _Reference(family.codes[family.span(host)]), []

@@ -16,7 +16,7 @@ import numpy as np
 
 from dialign.core.alignment import layout_of
 from dialign.core.layout import Layout
-from dialign.core.sequences import Family, Record
+from dialign.core.sequences import AMINO_ACIDS, Family, Record
 from dialign.msa.family import align_family
 from dialign.msa.settings import Settings
 from dialign.runtime.events import collected
@@ -102,7 +102,7 @@ def _by_homologues(family: Family, stretches: list[_Open], settings: Settings) -
     last = int(np.sort(lasts)[len(lasts) // 2])
     is_whole = np.array([one.has_stop and len(one.peptide) >= _SHORTEST for one in stretches])
     agrees = is_whole & (np.abs(lasts - last) <= _SLACK)
-    is_start = np.frombuffer("".join(record.residues for record in proteins.records).encode(), np.uint8) == ord("M")
+    is_start = proteins.codes == AMINO_ACIDS.index("M")
     starts = np.flatnonzero(2 * np.bincount(layout.column_of, is_start) > len(family))
     if 2 * agrees.sum() <= len(family) or len(starts) == 0:
         return None
@@ -130,19 +130,13 @@ def coding_spans(family: Family, settings: Settings) -> np.ndarray | None:
     return None if np.array_equal(spans, whole) else spans
 
 
-def part_of(family: Family, starts: np.ndarray, stops: np.ndarray) -> Family:
-    """Of the sequences that have any of it."""
-    spans = zip(family.records, starts.tolist(), stops.tolist(), strict=True)
-    return Family(tuple(Record(one.header, one.residues[a:b]) for one, a, b in spans if b > a), family.type)
-
-
 def untranslated_ends(family: Family, spans: np.ndarray, settings: Settings) -> list[Layout | None]:
     """The heads and the tails, each aligned as bases."""
     plain = replace(settings, translation=None, cds=False, keep_diagonals=False)
     bounds = (np.zeros_like(family.lengths), spans[:, 0]), (spans[:, 1], family.lengths)
     with collected():
         return [
-            layout_of(align_family(part_of(family, *one), plain)) if (one[1] > one[0]).any() else None for one in bounds
+            layout_of(align_family(family.pieces(*one), plain)) if (one[1] > one[0]).any() else None for one in bounds
         ]
 
 

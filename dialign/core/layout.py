@@ -102,6 +102,12 @@ class Layout:
         """[column]: how many of its residues are aligned."""
         return self.runs.column_sums(self.claimed, self.width).astype(np.int64)
 
+    @property
+    def aligned_lengths(self) -> np.ndarray:
+        """[sequence]: how many of its residues are aligned."""
+        firsts = np.searchsorted(self.runs.edges, self.family.offsets[:-1])
+        return np.add.reduceat(self.runs.lengths * self.claimed, firsts)
+
     def letter_counts(self) -> np.ndarray:
         """[column, code]: the aligned residues that are neither unknown nor stops."""
         kinds = self.family.unknown

@@ -205,6 +205,19 @@ class Family:
         records = (Record(record.header, text.tobytes().decode()) for record, text in zip(self.records, texts))
         return Family(tuple(records), self.type)
 
+    def masking(self, positions: np.ndarray) -> Family:
+        """With X or N at these positions."""
+        letters = as_bytes("".join(record.residues for record in self.records)).copy()
+        letters[positions] = ord("X" if self.type == "protein" else "N")
+        texts = (one.tobytes().decode() for one in np.split(letters, self.offsets[1:-1]))
+        return Family(tuple(Record(one.header, text) for one, text in zip(self.records, texts, strict=True)), self.type)
+
+    def pieces(self, starts: np.ndarray, stops: np.ndarray) -> Family:
+        """One from each sequence, counting within it. Empty ones are left out."""
+        spans = zip(self.records, starts.tolist(), stops.tolist(), strict=True)
+        records = (Record(one.header, one.residues[start:stop]) for one, start, stop in spans if stop > start)
+        return Family(tuple(records), self.type)
+
     def subset(self, sequences: Iterable[int]) -> Family:
         return Family(tuple(self.records[sequence] for sequence in sequences), self.type)
 

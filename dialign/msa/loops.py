@@ -14,7 +14,7 @@ import numpy as np
 from dialign.backends.posterior.backend import for_loops, quickened
 from dialign.core.regions import by_runs
 from dialign.core.runs import NO_COLUMN, Runs, join_runs
-from dialign.core.sequences import Family, Leader, Record, offsets_of
+from dialign.core.sequences import Family, Leader, offsets_of
 from dialign.core.stretches import long_stretch
 from dialign.msa.expanding import expanded
 from dialign.msa.finish.claims import shared_columns
@@ -97,13 +97,6 @@ def _realigned(pieces: Family, runs: Runs, settings: Settings) -> Runs:
     return packed(Runs.of(column, confidence, pieces.offsets), pieces, is_claimed[is_claimed], True)[0]
 
 
-def _pieces(family: Family, starts: np.ndarray, stops: np.ndarray) -> Family:
-    spans = zip(family.records, (starts - family.offsets[:-1]).tolist(), (stops - family.offsets[:-1]).tolist())
-    return Family(
-        tuple(Record("", one.residues[start:stop]) for one, start, stop in spans if stop > start), family.type
-    )
-
-
 def _of_clade(family: Family, runs: Runs, width: int, settings: Settings) -> tuple[Runs, int]:
     loops = loops_of(runs, family.offsets, width)
     if len(loops) == 0:
@@ -113,7 +106,8 @@ def _of_clade(family: Family, runs: Runs, width: int, settings: Settings) -> tup
 
     def of_loop(loop: int) -> Runs:
         own = runs.take(runs.chosen_runs(*cuts[:, loop].T))
-        return _realigned(_pieces(family, *cuts[:, loop].T), own._replace(column=own.column - loops[loop, 0]), inner)
+        pieces = family.pieces(*(cuts[:, loop].T - family.offsets[:-1]))
+        return _realigned(pieces, own._replace(column=own.column - loops[loop, 0]), inner)
 
     parts = map_in_threads(of_loop, range(len(loops)), settings.threads)
     grown = offsets_of(np.array([part.width for part in parts]) - np.diff(loops)[:, 0])

@@ -88,9 +88,8 @@ class PosteriorFinder(Finder):
         keys = [key for key in keys if self.family.lengths[list(key)].prod() <= LONG_CELLS][:_PAIRS_WITH_DECOYS]
         for _ in range(_MOST_DISCOUNTS if keys else 0):
             totals = [self.reading.chance_totals(*key, True, _PAIRS_WITH_DECOYS // len(keys)) for key in keys]
-            if np.median(totals) <= self.usual_chance + _CHANCE_SLACK[
-                self.family.type
-            ] or not self.reading.discount_islands(_DISCOUNT_BITS):
+            is_usual = np.median(totals) <= self.usual_chance + _CHANCE_SLACK[self.family.type]
+            if is_usual or not self.reading.discount_islands(_DISCOUNT_BITS):
                 return
 
     def learn_from(self, cells: Diagonals, says: np.ndarray) -> float:

@@ -22,9 +22,7 @@ def shared_columns(runs: Runs, width: int, least: float) -> np.ndarray:
 
 def strangers_of(layout: Layout, first: int = 0) -> np.ndarray:
     """The rows from `first` on with nothing claimed, or little more than the ends that viral segments share."""
-    family = layout.family
-    rows = np.searchsorted(layout.runs.edges, family.offsets[:-1])
-    claimed = np.add.reduceat(layout.runs.lengths * layout.claimed, rows)
+    family, claimed = layout.family, layout.aligned_lengths
     most = _OF_USUAL * np.median(claimed / family.lengths) * family.lengths
     strangers = np.flatnonzero(claimed <= np.minimum(most, _MOST_STRETCHES * long_stretch(family.type))).tolist()
     # A row of only N or X cannot be judged.
