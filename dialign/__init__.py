@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     from dialign.core.sequences import Record
     from dialign.errors import DialignError, DialignWarning, InputError, LimitError, OptionError
     from dialign.io.reading import read_alignment
-    from dialign.msa.adding import Addition
     from dialign.msa.pairwise import PairAlignment
+    from dialign.msa.place.addition import Addition
 
 # Each name is imported on first use, so that `dialign --help` and a failed read never wait for numba.
 _HOMES = {
@@ -74,7 +74,7 @@ _HOMES = {
     "errors": "DialignError DialignWarning InputError LimitError OptionError",
     "io.reading": "read_alignment",
     "msa.pairwise": "PairAlignment",
-    "msa.adding": "Addition",
+    "msa.place.addition": "Addition",
     "core.sequences": "Record",
 }
 __all__ = [

@@ -13,10 +13,10 @@ from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.backends.ancestral.profiles import Profile
 from dialign.core.alignment import Alignment
 from dialign.core.layout import Layout
-from dialign.msa.clades import Grower, clade_of
-from dialign.msa.meeting import Meeting, meet_anew, seeded_guide
-from dialign.msa.polishing import polished
-from dialign.msa.relatives import with_own_rate
+from dialign.msa.clades.growth import Grower, clade_of
+from dialign.msa.clades.meeting import Meeting, meet_anew, seeded_guide
+from dialign.msa.clades.polish import polished
+from dialign.msa.clades.relatives import with_own_rate
 from dialign.scoring.evolution import Evolution, Gaps
 from training.references import UNSCORED, Reference
 

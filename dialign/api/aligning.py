@@ -17,6 +17,7 @@ from dialign.api.inputs import (
     translation_of,
     warn_of_rotations,
 )
+from dialign.api.remarks import remarks_on
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
@@ -27,15 +28,14 @@ from dialign.core.text import PathLike
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, anchors_of, naming, read_additions, read_alignment, text_limit
 from dialign.msa.pairwise import PairAlignment, align_two, check_pair
-from dialign.msa.plan import base_memory, check_size
+from dialign.msa.plan import check_size
 from dialign.msa.settings import Settings
-from dialign.runtime.events import collected, log, some_of, warn
-from dialign.runtime.machine import require_memory
+from dialign.runtime.events import collected, log
 from dialign.scoring.genetic_codes import Translation
 
 if TYPE_CHECKING:
     from dialign.coding.rearranging import Rearrangement
-    from dialign.msa.adding import Addition
+    from dialign.msa.place.addition import Addition
 
 MOST_REPLICATES = 10_000
 
@@ -60,6 +60,7 @@ def align(
     seed: int = 0,
     threads: int | None = None,
     max_memory: int | str | None = None,
+    scheduler: str | None = None,
 ) -> Alignment:
     """Align a family, given as a path, strings, a dict of them, or Biopython records.
 
@@ -68,7 +69,8 @@ def align(
     gaps are whole codons. `adjust_direction` flips sequences to the strand of the first.
     `overlap` adds support through third sequences, and `subfamily_correction` counts near copies about once in
     it. Residues under `min_confidence` are unaligned. `keep_diagonals` keeps what the diagonals table and the dot plot
-    need. None leaves a choice to the back end or the machine. The result does not depend on `threads`.
+    need. None leaves a choice to the back end or the machine. A large family is placed on the Dask
+    cluster at `scheduler`, if that is given. The result depends neither on that nor on `threads`.
     """
     return next(numbered_alignments(**locals(), numbers=[0]))
 
@@ -170,18 +172,9 @@ def numbered_alignments(
 
 
 def _checked(alignment: Alignment, settings: Settings, first: int = 0) -> Alignment:
-    """Warns of the rows from `first` on that are related to none or have inversions. Only probabilities can tell."""
-    from dialign.msa.finish.claims import strangers_of
-
-    if settings.gives.probabilities and len(rows := strangers_of(layout_of(alignment), first)):
-        names = some_of(alignment.records[row].name for row in rows)
-        warn(f"related to none of the other sequences, or only in a few residues: {names}")
-    if alignment.type != "protein" and settings.gives.probabilities:
-        from dialign.coding.inversions import inversions_of
-
-        if found := [one for one in inversions_of(layout_of(alignment)) if one.row >= first]:
-            places = some_of(f"{alignment.records[row].name} {start}-{end}" for row, start, end in found)
-            warn(f"these match on the opposite strand, and `msa --turn-inversions` aligns them: {places}")
+    """Only probabilities can tell what is amiss."""
+    if settings.gives.probabilities:
+        remarks_on(layout_of(alignment), first).tell()
     return alignment
 
 
@@ -234,7 +227,7 @@ def find_frames(
     return frames_of(align_family(family, settings), genetic_code, flipped)
 
 
-def _check_same_kind(base: Alignment, new: tuple[Record, ...]) -> None:
+def check_same_kind(base: Alignment, new: tuple[Record, ...]) -> None:
     try:
         together = guess_type(base.records + new)
     except InputError as error:
@@ -260,6 +253,7 @@ def add(
     seed: int = 0,
     threads: int | None = None,
     max_memory: int | str | None = None,
+    scheduler: str | None = None,
 ) -> Addition:
     """Add sequences or fragments to an alignment, whose rows gain only whole columns of gaps.
 
@@ -275,6 +269,7 @@ def add(
         cds=cds,
         min_confidence=min_confidence,
         seed=check_seed(seed),
+        scheduler=scheduler,
     )
     base = read_alignment(alignment, type=type, max_memory=max_memory)
     records, other = read_additions(new, base.type, merge, text_limit(max_memory))
@@ -283,11 +278,9 @@ def add(
         log.info("the new sequences are an alignment, and keep their columns (--no-merge adds them one by one)")
     if type is None:
         with naming(new):
-            _check_same_kind(base, records)
+            check_same_kind(base, records)
     together = Family(base.records + records, base.type)
-    check_size(together, settings)
-    needed = base_memory(together, settings) + 3.0 * len(together) * base.width
-    require_memory(needed, settings.max_memory, "adding these sequences", "add fewer at a time")
+    check_size(together, settings, 3.0 * len(together) * base.width)
     if cds:
         frames = other or frames_if_coding(together, settings, len(base))
         assert frames is not None
@@ -297,8 +290,10 @@ def add(
     else:
         together = oriented(together, settings.translation, adjust_direction, len(base))
         warn_of_rotations(together, len(base))
-        from dialign.msa.adding import add_to
+        from dialign.msa.place.addition import Addition, add_to, dropped_from
 
-        addition = add_to(base, other or together.subset(range(len(base), len(together))), settings, keep_length)
+        added = together.subset(range(len(base), len(together)))
+        result, cuts = add_to(base, other or added, settings, keep_length)
+        addition = Addition(result, dropped_from(added, cuts))
     _checked(addition.alignment, settings, len(base))
     return addition

@@ -16,15 +16,15 @@ from dialign.api.jobs import Job, Outcome, Result
 from dialign.api.journal import SUMMARY, Journal, digest
 from dialign.api.workers import on_cluster, on_this_machine, pickled
 from dialign.backends.registry import BACKENDS, backend_of
-from dialign.core.sequences import without_gaps
+from dialign.core.sequences import Family, Record
 from dialign.core.text import PathLike
 from dialign.errors import DialignError, InputError, OptionError, require
 from dialign.io.folders import files_by_stem, ignores_case, make_folder
 from dialign.io.formats import check_format, usual_extension
 from dialign.io.output import check_outputs
 from dialign.io.parsing import parse_rows
-from dialign.io.reading import is_path, sequence_text, text_limit
-from dialign.msa.plan import SHORT_OF_MEMORY, most_memory
+from dialign.io.reading import is_path, naming, records_of, sequence_text, text_limit
+from dialign.msa.plan import SHORT_OF_MEMORY, memory_for
 from dialign.msa.settings import Settings
 from dialign.runtime.events import advance, stage, warn
 from dialign.runtime.machine import memory_limit, thread_count
@@ -33,7 +33,7 @@ from dialign.version import VERSION
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """All of `align`'s options but those of the machine, so that a bad one fails once and not for every family."""
-    left_out = ("sequences", "threads", "max_memory")
+    left_out = ("sequences", "threads", "max_memory", "scheduler")
     full = {name: value for name, value in with_defaults([], options).items() if name not in left_out}
     require(full["anchors"] is None, "anchors belong to one family, so a batch cannot take them")
     full["backend"] = backend_of(full["backend"])
@@ -56,13 +56,10 @@ def _recipe(options: dict[str, Any]) -> str:
         return repr((VERSION, sorted(options.items())))
 
 
-def _most_memory(text: str, options: dict[str, Any]) -> float:
-    try:
-        lengths = np.array([max(len(without_gaps(row.text)), 1) for row in parse_rows(text)])
-    except InputError:
-        return 0  # the job itself will say why
+def _memory(records: tuple[Record, ...], options: dict[str, Any]) -> float:
+    """Were these proteins with no close relatives, which take most."""
     frames = 3 if options["translate"] or options["mixed"] else 1
-    return frames * most_memory(lengths, Settings(backend=options["backend"]))
+    return frames * memory_for(Family(records, "protein"), Settings(backend=options["backend"]))
 
 
 def _prepared(files: dict[str, Path], folder: Path, extension: str) -> dict[str, Path]:
@@ -137,15 +134,16 @@ def batch(
         for name, path in files.items():
             try:
                 text = sequence_text(path, text_limit(max_memory))
+                sources[name] = digest(recipe, text)
+                if done := journal.unchanged(outputs[name], sources[name], memory):
+                    finish(Result(done))
+                    continue
+                with naming(path):
+                    records = records_of(parse_rows(text))
             except DialignError as error:
                 finish(Result(Outcome(name, "failed", message=str(error))))
-                continue
-            sources[name] = digest(recipe, text)
-            if done := journal.unchanged(outputs[name], sources[name], memory):
-                finish(Result(done))
             else:
-                needed = _most_memory(text, options) if workers > 1 and not scheduler else 0
-                yield Job(name, str(path), text, shipped, needed, VERSION)
+                yield Job(name, str(path), records, shipped, _memory(records, options), VERSION)
 
     with stage("families"):
         for result in on_cluster(jobs(), scheduler) if scheduler else on_this_machine(jobs(), workers, memory):

@@ -44,6 +44,7 @@ def _exercises() -> list[Callable[[], object]]:
         lambda: align(distant, backend="dialign", strategy="groups"),
         lambda: align(mosaic),
         lambda: align(many),
+        lambda: add(["".join(genomic)], ["".join(genomic)[40:]]),
         lambda: align([dna, *("".join(random.permutation(list(dna[:30]))) + dna[30:] for _ in range(3))], type="rna"),
         lambda: align([*bases, dna[:30] + "N" * 9 + dna[39:], "AC" * 9 + dna, "AC" * 7 + dna], keep_diagonals=True),
         lambda: align(genomic, translate=True),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dialign.api.remarks import Remarks
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
 from dialign.coding.circles import rotations
@@ -77,18 +78,23 @@ def oriented(family: Family, translation: Translation | None, adjust_direction: 
         require(translation is None, "these are proteins, and only DNA or RNA can be translated")
         require(not adjust_direction, "these are proteins, which have no other strand to adjust to")
         return family
+    family, remarks = on_one_strand(family, translation, adjust_direction, fixed)
+    remarks.tell()
+    return family
+
+
+def on_one_strand(family: Family, translation: Translation | None, flips: bool, fixed: int) -> tuple[Family, Remarks]:
     from dialign.coding.strand import on_other_strand
 
-    flipped = {sequence for sequence in on_other_strand(family, translation, adjust_direction) if sequence >= fixed}
-    names = [family.records[sequence].name for sequence in sorted(flipped)]
-    if flipped and adjust_direction:
-        log.info("reverse-complemented: %s", ", ".join(names))
+    flipped = {sequence for sequence in on_other_strand(family, translation, flips) if sequence >= fixed}
+    names, remarks = [family.records[sequence].name for sequence in sorted(flipped)], Remarks()
+    if flipped and flips:
+        remarks.notes.append(f"reverse-complemented: {', '.join(names)}")
         records = (r.reverse_complement(family.type) if i in flipped else r for i, r in enumerate(family.records))
-        return Family(tuple(records), family.type)
-    if flipped:
-        first = family.records[0].name
-        warn(f"on the other strand from {first}, it seems: {some_of(names)}; --adjust-direction flips them")
-    return family
+        return Family(tuple(records), family.type), remarks
+    first = family.records[0].name
+    remarks.add(f"on the other strand from {first}, it seems: ", names, "; --adjust-direction flips them")
+    return family, remarks
 
 
 def frames_if_coding(family: Family, settings: Settings, fixed: int = 0) -> OpenFrames | None:

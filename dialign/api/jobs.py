@@ -1,4 +1,4 @@
-"""One family of a batch. A job carries its text, so no disk need be shared."""
+"""One family of a batch. A job carries its sequences, so no disk need be shared."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 from dialign.api.aligning import align
 from dialign.api.preparing import trim
 from dialign.core.alignment import layout_of
-from dialign.core.sequences import Record, without_gaps
+from dialign.core.sequences import Record
 from dialign.errors import DialignError, InputError
 from dialign.io.empty_rows import without_empty_rows
-from dialign.io.parsing import parse_rows
 from dialign.io.reading import naming
 from dialign.io.tables import columns_table
 from dialign.runtime.events import collected
@@ -34,7 +33,7 @@ class Outcome(NamedTuple):
 class Job(NamedTuple):
     name: str
     path: str
-    text: str
+    records: tuple[Record, ...]
     # For another process they are pickled, so that a back end which it cannot import is reported as that.
     options: dict[str, Any] | bytes
     memory: float  # the most bytes that it is expected to take
@@ -68,8 +67,7 @@ def run_job(job: Job) -> Result:
         options = _options(job)
         format, unaligned, trims, drops_empty = map(options.pop, ("format", "unaligned", "trim", "drop_empty"))
         with collected() as warnings, naming(job.path):
-            records = [Record(row.header, without_gaps(row.text)) for row in parse_rows(job.text)]
-            alignment = align(records, threads=1, **options)
+            alignment = align(job.records, threads=1, **options)
             share = round(float(layout_of(alignment).aligned.mean()), 4)
             if trims:
                 trimmed = trim(

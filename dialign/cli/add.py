@@ -1,18 +1,50 @@
 from __future__ import annotations
 
-from typing import Any
+import contextlib
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dialign.api.aligning import add
+from dialign.api.streams import addition_stream, is_streamable
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.errors import require
+from dialign.io.chunks import Reader
 from dialign.io.empty_rows import without_empty_rows
 from dialign.io.formats import check_format, format_of
-from dialign.io.output import check_outputs, write_output
-from dialign.io.tables import table
+from dialign.io.output import check_outputs, write_output, writing
+from dialign.io.reading import text_limit
+from dialign.io.tables import table, table_lines
 from dialign.runtime.events import warn
+
+if TYPE_CHECKING:
+    from dialign.msa.place.addition import Dropped
+
+
+_PLACES_SHOWN = 5
+
+
+class _Losses:
+    """The residues that fit no column."""
+
+    def __init__(self, write: Callable[[str], None]) -> None:
+        self.write, self.total, self.places = write, 0, list[str]()
+        write(table(["sequence", "start", "end", "residues"], []))
+
+    def note(self, dropped: list[Dropped]) -> None:
+        self.write(table_lines(dropped))
+        self.total += sum(len(one.residues) for one in dropped)
+        self.places += [
+            f"{name} {start}-{end}" for name, start, end, _ in dropped[: _PLACES_SHOWN + 1 - len(self.places)]
+        ]
+
+    def tell(self) -> None:
+        if self.total:
+            places = ", ".join(self.places[:_PLACES_SHOWN]) + ", ..." * (len(self.places) > _PLACES_SHOWN)
+            warn(f"{self.total} residues fit no column and were dropped ({places}); --dropped FILE lists them all")
 
 
 @subcommand
@@ -39,6 +71,7 @@ from dialign.runtime.events import warn
 @options.min_confidence
 @options.backend("posterior")
 @options.seed
+@options.scheduler
 @options.resources
 def command(
     alignment: str,
@@ -61,12 +94,22 @@ def command(
     check_outputs([output, dropped], [alignment, new, *options.settings_files(settings)])
     backend = options.take_backend(settings)
     drops_empty = settings.pop("drop_empty")
-    addition = add(alignment, new, backend=backend, **settings)
-    shown = without_empty_rows(addition.alignment, unaligned) if drops_empty else addition.alignment
-    write_output(output, shown.format(format, unaligned=unaligned))
-    if dropped:
-        write_output(dropped, table(["sequence", "start", "end", "residues"], addition.dropped))
-    elif addition.dropped:
-        places = ", ".join(f"{one.sequence} {one.start}-{one.end}" for one in addition.dropped[:5])
-        total, more = sum(len(one.residues) for one in addition.dropped), ", ..." * (len(addition.dropped) > 5)
-        warn(f"{total} residues fit no column and were dropped ({places}{more}); --dropped FILE lists them all")
+    reader = Reader(new, text_limit(settings["max_memory"]))
+    if (
+        not drops_empty
+        and is_streamable(format, unaligned)
+        and (adding := addition_stream(reader, backend=backend, **settings))
+    ):
+        with contextlib.ExitStack() as outputs:
+            write, write_dropped = (outputs.enter_context(writing(path)) for path in (output, dropped or os.devnull))
+            losses = _Losses(write_dropped)
+            adding.write(alignment, format, unaligned, write, losses.note)
+    else:
+        addition = add(alignment, reader.whole(), backend=backend, **settings)
+        shown = without_empty_rows(addition.alignment, unaligned) if drops_empty else addition.alignment
+        write_output(output, shown.format(format, unaligned=unaligned))
+        with writing(dropped or os.devnull) as write_dropped:
+            losses = _Losses(write_dropped)
+            losses.note(addition.dropped)
+    if not dropped:
+        losses.tell()

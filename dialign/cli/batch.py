@@ -25,11 +25,7 @@ from dialign.runtime.events import log, some_of, warn
 @options.unaligned
 @options.drop_empty
 @options.trim
-@click.option(
-    "--scheduler",
-    metavar="ADDRESS",
-    help="Run on this Dask cluster, such as tcp://head:8786. No shared disk is needed.",
-)
+@options.scheduler
 @options.sequence_type
 @options.cds
 @options.coding

@@ -16,6 +16,7 @@ from dialign.runtime.events import Observer, log, observed_by
 
 # A job shorter than this shows no bar, and so never imports rich.
 _PATIENCE_SECONDS = 1.0
+_REFRESH_SECONDS = 0.1
 
 
 class _Console(Observer, logging.Handler):
@@ -26,6 +27,7 @@ class _Console(Observer, logging.Handler):
         self.shows_bar = not quiet and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self.began = time.monotonic()
         self.stage = ""
+        self.next_drawing = 0.0
         self.said = set[str]()
         self.bar: Any = None
 
@@ -48,13 +50,21 @@ class _Console(Observer, logging.Handler):
             from rich.progress import BarColumn, Progress, TaskProgressColumn
 
             columns = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[left]}")
-            self.bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            # Refreshing by itself would take a thread, and a process with threads cannot fork.
+            style: dict[str, Any] = {
+                "transient": True,
+                "redirect_stdout": False,
+                "redirect_stderr": False,
+                "auto_refresh": False,
+            }
+            self.bar = Progress(*columns, console=Console(stderr=True), **style)
             self.bar.add_task(self.stage, total=1, left="")
             self.bar.start()
-        if self.bar is not None:
+        if self.bar is not None and elapsed >= self.next_drawing:
+            self.next_drawing = elapsed + _REFRESH_SECONDS
             minutes, seconds = divmod(round(elapsed * (1 - share) / max(share, 0.01)), 60)
             left = f"about {minutes}:{seconds:02} left"
-            self.bar.update(self.bar.task_ids[0], description=self.stage, completed=share, left=left)
+            self.bar.update(self.bar.task_ids[0], description=self.stage, completed=share, left=left, refresh=True)
 
     def close_bar(self) -> None:
         bar, self.bar = self.bar, None

@@ -13,7 +13,7 @@ HEADINGS = {
     "More results": "report replicates confidence tree distances diagonals",
     "Method": "backend min-confidence anchors strategy overlap subfamily-correction refine seed",
     "Settings of one back end": "",
-    "Other": "max-memory version help",
+    "Other": "max-memory max-output version help",
 }
 _OTHERWISE = "Settings of one back end"
 

@@ -10,6 +10,7 @@ import click
 
 from dialign.api.aligning import MOST_REPLICATES, find_frames, numbered_alignments, rearrange, with_defaults
 from dialign.api.inputs import family_of
+from dialign.api.streams import MOST_GAP_BYTES, check_gaps, crowd_stream, is_streamable
 from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.companion import start_companion
@@ -17,16 +18,18 @@ from dialign.cli.subcommands import subcommand
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
+from dialign.io.chunks import Reader
 from dialign.io.empty_rows import without_empty_rows
 from dialign.io.ensembles import ensemble_text, is_pattern, path_of
 from dialign.io.formats import check_format, format_of
 from dialign.io.names import with_names_for
-from dialign.io.output import check_outputs, write_output
+from dialign.io.output import check_outputs, write_output, writing
+from dialign.io.reading import naming, text_limit
 from dialign.io.tables import columns_table, confidence_table, diagonals_table, distances_table, table
 from dialign.msa.plan import require_distances
 from dialign.runtime.events import log
 from dialign.runtime.jit import on_cold_cache
-from dialign.runtime.machine import memory_limit
+from dialign.runtime.machine import memory_limit, require_memory
 
 _EXTRAS = {
     "report": "Also write an HTML page to explore the alignment.",
@@ -162,6 +165,14 @@ def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -
 @options.engine
 @options.backend("posterior")
 @options.seed
+@click.option(
+    "--max-output",
+    default=MOST_GAP_BYTES,
+    metavar="SIZE",
+    show_default=True,
+    help="Refuse to write more gaps than this; A3M has far fewer.",
+)
+@options.scheduler
 @options.resources
 def command(source: str, output: str | None, format: str | None, unaligned: str, order: str, **settings: Any) -> None:
     """Align the sequences of IN, a FASTA or other sequence file, or - for standard input.
@@ -200,7 +211,15 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     if settings["backend"] == "posterior":
         on_cold_cache.append(functools.partial(start_companion, settings["threads"]))
     backend = options.take_backend(settings)
-    family = family_of(source, settings.pop("type"), settings["max_memory"])
+    most_gaps, reader = memory_limit(settings.pop("max_output")), Reader(source, text_limit(settings["max_memory"]))
+    needs_whole = count or order == "tree" or style.trims or style.drops_empty or listing or any(paths.values())
+    if not needs_whole and is_streamable(format, unaligned):
+        stream = crowd_stream(reader, **with_defaults([], settings | {"backend": backend}))
+        if stream is not None:
+            with writing(output) as write:
+                return stream.write(format, unaligned, write, most_gaps)
+    with naming(source):
+        family = family_of(reader.whole(), settings.pop("type"), settings["max_memory"])
     records = family.records
     if any(changes.values()):
         shared = {name: settings[name] for name in ("adjust_direction", "threads", "max_memory")}
@@ -213,6 +232,10 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     numbers = range(1, count + 1) if count else [0]
     alignments, texts = numbered_alignments(**with_defaults(records, settings), numbers=numbers), list[str]()
     for alignment, (own, others) in zip(alignments, files.values(), strict=True):
+        if format != "a3m":
+            check_gaps(len(family), int(family.offsets[-1]), alignment.width, most_gaps)
+            what = f"writing {len(family):,} rows of {alignment.width:,} columns"
+            require_memory(3.0 * len(family) * alignment.width, memory_limit(settings["max_memory"]), what, "write A3M")
         _write(
             alignment, texts.append if is_ensemble else functools.partial(write_output, own), others, style, settings
         )

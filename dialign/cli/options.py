@@ -57,6 +57,11 @@ sequence_type = option(
 )
 threads = option("--threads", type=int, metavar="N", help="[default: the CPUs that this process may use]")
 max_memory = option("--max-memory", metavar="SIZE", help="Such as 500M or 4G.  [default: all that is allowed]")
+scheduler = option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on this Dask cluster, such as tcp://head:8786. No shared disk is needed.",
+)
 resources = together(threads, max_memory)
 seed = option("--seed", type=int, default=0, metavar="N", show_default=True, help="For every random choice.")
 json = option("--json", "as_json", is_flag=True, help="Write JSON.")

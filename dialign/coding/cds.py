@@ -19,14 +19,16 @@ from dialign.core.layout import Layout
 from dialign.core.sequences import (
     STOP,
     UNKNOWN_AMINO_ACID,
+    Cut,
     Family,
     Record,
     concatenated_ranges,
+    offsets_of,
     places_in_runs,
 )
 from dialign.errors import InputError
-from dialign.msa.adding import Addition, Dropped, add_to
 from dialign.msa.family import alignments_of
+from dialign.msa.place.addition import Addition, Dropped, add_to, dropped_from
 from dialign.msa.settings import Settings
 from dialign.scoring.genetic_codes import Translation, peptide_text
 
@@ -164,30 +166,27 @@ def _joined(first: Codons, second: Codons) -> Codons:
     )
 
 
-def _without(codons: Codons, dropped: list[Dropped]) -> tuple[Codons, list[Dropped]]:
-    """`dropped` is about the proteins; the result is about the bases."""
+def _without(codons: Codons, cuts: list[Cut]) -> tuple[Codons, list[Dropped]]:
+    """The cuts are of the proteins."""
     family, is_kept, of_bases = codons.family, np.ones(len(codons.amino_acids), bool), []
     firsts = np.searchsorted(codons.edges, family.offsets)
-    for name, start, end, _ in dropped:
-        sequence = int(name.rpartition("#")[2]) - 1
-        is_kept[firsts[sequence] + start - 1 : firsts[sequence] + end] = False
-        first, stop = (codons.edges[firsts[sequence] + np.array([start - 1, end])] - family.offsets[sequence]).tolist()
-        record = family.records[sequence]
-        of_bases.append(Dropped(record.name, first + 1, stop, record.residues[first:stop]))
-    stays = np.repeat(is_kept, codons.sizes)
-    edges = np.append(0, np.cumsum(codons.sizes[is_kept]))
-    return Codons(family.keeping(stays), edges, codons.place[stays], codons.amino_acids[is_kept]), of_bases
+    for sequence, start, stop in cuts:
+        is_kept[firsts[sequence] + start : firsts[sequence] + stop] = False
+        span = codons.edges[firsts[sequence] + np.array([start, stop])] - family.offsets[sequence]
+        of_bases.append(Cut(sequence, *span.tolist()))
+    stays, edges = np.repeat(is_kept, codons.sizes), offsets_of(codons.sizes[is_kept])
+    kept = Codons(family.keeping(stays), edges, codons.place[stays], codons.amino_acids[is_kept])
+    return kept, dropped_from(family, of_bases)
 
 
-def _towards_broken(codons: Codons, dropped: Dropped) -> Dropped:
+def _towards_broken(codons: Codons, cut: Cut) -> Cut:
     """Where a base too many has broken a codon, that one goes, and the whole codon beside it takes its column."""
-    row = int(dropped.sequence.rpartition("#")[2]) - 1
-    first, stop = np.searchsorted(codons.edges, codons.family.offsets[row : row + 2])
-    is_whole, start, end = np.diff(codons.edges[first : stop + 1]) == 3, dropped.start - 1, dropped.end - 1
-    for step, outside, far_end in ((1, end + 1, start), (-1, start - 1, end)):
+    first, stop = np.searchsorted(codons.edges, codons.family.offsets[cut.sequence : cut.sequence + 2])
+    is_whole = np.diff(codons.edges[first : stop + 1]) == 3
+    for step, outside, far_end in ((1, cut.stop, cut.start), (-1, cut.start - 1, cut.stop - 1)):
         if 0 < outside < len(is_whole) - 1 and not is_whole[outside] and is_whole[far_end]:
-            return dropped._replace(start=dropped.start + step, end=dropped.end + step)
-    return dropped
+            return Cut(cut.sequence, cut.start + step, cut.stop + step)
+    return cut
 
 
 def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings, keep_length: bool) -> Addition:
@@ -201,7 +200,7 @@ def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings,
         added = codons_of_frames(new)
         proteins = added.proteins(len(base))
     old_proteins = Alignment(protein_layout(layout_of(base).padded(), old))
-    addition = add_to(old_proteins, proteins, _for_proteins(settings), keep_length)
+    alignment, cuts = add_to(old_proteins, proteins, _for_proteins(settings), keep_length)
     codons = _joined(old, added)
-    codons, dropped = _without(codons, [_towards_broken(codons, one) for one in addition.dropped])
-    return Addition(Alignment(base_layout(layout_of(addition.alignment), codons)), dropped)
+    codons, dropped = _without(codons, [_towards_broken(codons, Cut(len(base) + row, *span)) for row, *span in cuts])
+    return Addition(Alignment(base_layout(layout_of(alignment), codons)), dropped)

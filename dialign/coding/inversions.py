@@ -75,25 +75,26 @@ class _Reference:
         return start - max(lag, 0), stop + max(-lag, 0), first - max(-lag, 0), last + max(lag, 0)
 
 
-def _unlike(layout: Layout, host: int) -> Stretches:
+def _unlike(layout: Layout, host: int, is_quick: bool) -> Stretches:
     """Where the rows have no partner in the host, or a patch of mismatches with it, as a short inversion may."""
     family, runs = layout.family, layout.runs
     letters = np.full(layout.width, _NO_LETTER, np.uint8)
     letters[runs.between(*family.offsets[host : host + 2]).columns()] = family.codes[family.span(host)]
     runs = runs.split_by(letters == _NO_LETTER)
     apart = stretches_of(runs, (letters[runs.column] == _NO_LETTER) | (runs.confidence == 0), family.offsets)
-    if family.offsets[-1] > _MOST_BASES_COMPARED:
+    if is_quick or family.offsets[-1] > _MOST_BASES_COMPARED:
         return apart
-    at = np.flatnonzero((letters[runs.columns()] != family.codes) & (family.codes < 4))
+    above = letters[runs.columns()]
+    at = np.flatnonzero((above != family.codes) & (family.codes < 4) & (above != family.unknown))
     starts, stops = at[: 1 - _MISMATCHES], at[_MISMATCHES - 1 :] + 1
     dense = Stretches(starts, stops).take(stops - starts <= 2 * _MISMATCHES)
     in_one_row = np.equal(*(np.searchsorted(family.offsets, one, "right") for one in (dense.starts, dense.stops - 1)))
     return widened(apart, dense.take(in_one_row), family.offsets)
 
 
-def _searched(layout: Layout, host: int) -> Iterator[tuple[int, int, int]]:
+def _searched(layout: Layout, host: int, is_quick: bool) -> Iterator[tuple[int, int, int]]:
     """Row, start and stop. Chance matches lie inside an inversion and at its ends, so near stretches are made one."""
-    (starts, stops), offsets = _unlike(layout, host), layout.family.offsets
+    (starts, stops), offsets = _unlike(layout, host, is_quick), layout.family.offsets
     rows = np.searchsorted(offsets, starts, "right") - 1
     # Genomes have thousands of runs of N.
     is_known = layout.family.codes[(starts + stops) // 2] < 4
@@ -113,10 +114,13 @@ def _merged(stretches: Iterable[tuple[int, int, int]]) -> list[tuple[int, int, i
     return merged
 
 
-def inversions_of(layout: Layout) -> list[Inversion]:
-    """Against the row with most claimed residues; or in that row, where most others differ from it."""
+def inversions_of(layout: Layout, is_quick: bool = False) -> list[Inversion]:
+    """Against the row with most claimed residues; or in that row, where most others differ from it.
+
+    To be quick, as for any large alignment, it passes over those so short that they were aligned as mismatches.
+    """
     family, host = layout.family, int(layout.aligned_lengths.argmax())
-    if family.lengths[host] < _SHORTEST or not (searched := list(_searched(layout, host))):
+    if family.lengths[host] < _SHORTEST or not (searched := list(_searched(layout, host, is_quick))):
         return []
     reference, found = _Reference(family.codes[family.span(host)]), []
     for row, start, stop in searched:

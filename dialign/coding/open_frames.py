@@ -16,9 +16,9 @@ from dialign.candidates.sketch import containments, sketch_of
 from dialign.coding.strand import both_strands
 from dialign.core.alignment import layout_of
 from dialign.core.sequences import AMINO_ACIDS, STOP, UNKNOWN_AMINO_ACID, Family, concatenated_ranges, owners
-from dialign.msa.closeness import close_meeting
+from dialign.msa.clades.closeness import close_meeting
 from dialign.msa.family import align_family
-from dialign.msa.relatives import family_model
+from dialign.msa.model import family_model
 from dialign.msa.settings import Settings
 from dialign.runtime.events import collected, stage
 from dialign.runtime.jit import kernel

@@ -11,13 +11,15 @@ import numpy as np
 
 from dialign.core.diagonals import Trace
 from dialign.core.runs import Runs
-from dialign.core.sequences import Family, as_bytes, offsets_of, owners
+from dialign.core.sequences import Family, as_bytes, concatenated_ranges, offsets_of, owners
 from dialign.core.tree import Tree, average_linkage
 from dialign.runtime.threads import split_by_cost
 
 _GAP = ord("-")
-_LOWER_CASE_BIT = 0x20
+LOWER_CASE_BIT = 0x20
 _CELLS_AT_ONCE = 500_000
+# Runs this long on average, as those of genomes are, are quicker to copy one by one.
+_LONG_RUN = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +72,14 @@ class Layout:
         matrix[owners(self.family.offsets), self.column_of] = values
         return matrix
 
-    def _styled(self, unaligned: str) -> np.ndarray:
+    def styled(self, unaligned: str) -> np.ndarray:
         """The ASCII code that shows each residue."""
         text = "".join(record.residues for record in self.family.records)
         if unaligned in ("keep", "upper"):
             return as_bytes(text if unaligned == "keep" else text.upper())
         upper = as_bytes(text.upper())
         if unaligned == "lower":
-            return upper | (~self.aligned & (upper >= ord("A"))) * np.uint8(_LOWER_CASE_BIT)
+            return upper | (~self.aligned & (upper >= ord("A"))) * np.uint8(LOWER_CASE_BIT)
         mask = ord("X" if self.family.type == "protein" else "N")
         return np.where(self.aligned, upper, np.uint8(mask if unaligned == "mask" else _GAP))
 
@@ -88,12 +90,21 @@ class Layout:
             family = Family(self.family.records[part], self.family.type)
             yield Layout(family, self.runs.take(runs), self.claimed[runs], self.has_confidence, self.width)
 
+    def _put(self, cells: np.ndarray, values: np.ndarray) -> None:
+        """A value for each position into the rows, which lie end to end."""
+        edges = self.runs.edges
+        starts = (np.searchsorted(self.family.offsets, edges[:-1], "right") - 1) * self.width + self.runs.column
+        if len(values) < _LONG_RUN * len(starts):
+            cells[concatenated_ranges(starts, self.runs.lengths)] = values
+            return
+        for start, first, stop in zip(starts.tolist(), edges.tolist(), edges[1:].tolist(), strict=False):
+            cells[start : start + stop - first] = values[first:stop]
+
     def letters(self, unaligned: str) -> np.ndarray:
         """The rows as a matrix of ASCII codes, in one of the styles that keep the columns."""
         letters, row = np.full((len(self.family), self.width), _GAP, np.uint8), 0
         for batch in self.batches():
-            starts = np.repeat(np.arange(len(batch.family), dtype=np.int32) * self.width, batch.family.lengths)
-            letters[row:].ravel()[batch.column_of + starts] = batch._styled(unaligned)
+            batch._put(letters[row:].ravel(), batch.styled(unaligned))
             row += len(batch.family)
         return letters
 

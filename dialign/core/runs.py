@@ -96,8 +96,9 @@ class Runs(NamedTuple):
         return Runs(edges, column, np.minimum(self.confidence[own], outer.confidence[other]))
 
     def moved(self, new_column: np.ndarray) -> Runs:
-        """With each column c turned into `new_column[c]`."""
-        return self.through(Runs.of(new_column, np.ones(len(new_column), np.float32)))
+        """With each column c turned into `new_column[c]`. What has NO_COLUMN keeps that."""
+        outer = Runs.of(np.append(new_column, NO_COLUMN), np.ones(len(new_column) + 1, np.float32))
+        return self._replace(column=np.where(self.column < 0, np.int32(len(new_column)), self.column)).through(outer)
 
     def chosen_runs(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """The runs of the stretches from `starts` to `stops`, in turn. Runs must start at all those positions."""
@@ -114,6 +115,10 @@ class Runs(NamedTuple):
 
     def rows(self, offsets: np.ndarray, sequences: np.ndarray) -> Runs:
         return self.take(self.chosen_runs(offsets[sequences], offsets[sequences + 1]))
+
+    def in_order(self, lengths: np.ndarray, order: np.ndarray) -> Runs:
+        """For sequences of these lengths, given the runs of the sequences `order` in turn."""
+        return self.rows(offsets_of(lengths[order]), np.argsort(order))
 
     def replaced(self, starts: np.ndarray, stops: np.ndarray, new: Runs) -> Runs:
         """With the stretches from `starts` to `stops` mapped by `new`, which has them end to end."""

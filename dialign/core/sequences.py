@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -160,6 +161,19 @@ def settle_type(records: Sequence[Record], type: str | None) -> str:
     return type
 
 
+def require_type(records: Sequence[Record], type: str) -> None:
+    """For later records of a file, whose `type` was guessed from the first."""
+    for record in records:
+        if _looks_nucleic(record.residues) is (type == "protein"):
+            own, others = ("DNA or RNA", "protein")[:: 1 if type == "protein" else -1]
+            raise InputError(
+                f"record {record.name!r} looks like {own} but those before it like {others}; "
+                "align them apart, or set --type"
+            )
+    if type != "protein":
+        _require_bases(records)
+
+
 def _require_bases(records: Sequence[Record]) -> None:
     for record in records:
         if stray := record.residues.encode().translate(None, _BASE_LETTERS).decode().upper():
@@ -167,6 +181,14 @@ def _require_bases(records: Sequence[Record]) -> None:
                 f"record {record.name!r} has {stray[0]!r} at position {record.residues.upper().index(stray[0]) + 1}, "
                 "which is no base; correct it, or set --type"
             )
+
+
+class Cut(NamedTuple):
+    """A stretch of one sequence, counting within it from 0."""
+
+    sequence: int
+    start: int
+    stop: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,9 +222,13 @@ class Family:
         return slice(int(self.offsets[sequence]), int(self.offsets[sequence + 1]))
 
     def keeping(self, stays: np.ndarray) -> Family:
-        """With only these positions. Each sequence must have one."""
-        texts = (as_bytes(record.residues)[stays[self.span(index)]] for index, record in enumerate(self.records))
-        records = (Record(record.header, text.tobytes().decode()) for record, text in zip(self.records, texts))
+        """With only these positions. A sequence that has none of them is left out."""
+        records = []
+        for record, own in zip(self.records, np.split(stays, self.offsets[1:-1]), strict=True):
+            if own.all():
+                records.append(record)
+            elif own.any():
+                records.append(Record(record.header, as_bytes(record.residues)[own].tobytes().decode()))
         return Family(tuple(records), self.type)
 
     def masking(self, positions: np.ndarray) -> Family:

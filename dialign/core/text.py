@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import errno
 import gzip
 import io
+import itertools
 import lzma
 import os
 import re
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import IO, Any
 
 from dialign.errors import InputError, LimitError
@@ -27,7 +31,7 @@ _MARKS = (
 )
 # 0x01 joins NCBI headers, and 0x1a ends old DOS files.
 _CONTROL = [chr(code) for code in (0, *range(0x02, 0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
-_CHUNK = 1 << 20
+BLOCK_BYTES = 1 << 20
 # Sequence data seldom packs better than 200 to 1; a file far beyond that is built to fill the memory.
 _MOST_EXPANSION, _HARMLESS_BYTES = 500, 64 << 20
 
@@ -46,29 +50,93 @@ def extension_of(path: PathLike | None) -> str:
     return os.path.splitext(stem)[1] if extension in COMPRESSIONS else extension
 
 
-def _read_at_most(stream: IO[Any], limit: int, name: str) -> bytes:
-    chunks, size = [], 0
-    while chunk := stream.read(_CHUNK):
-        chunks.append(chunk.encode("utf-8", "replace") if isinstance(chunk, str) else chunk)
-        size += len(chunk)
-        if size > limit:
+class _Joined(io.RawIOBase):
+    """Blocks of bytes as a file."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self.blocks, self.rest = blocks, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self.rest = self.rest or memoryview(next(self.blocks, b""))
+        size = min(len(buffer), len(self.rest))
+        buffer[:size], self.rest = self.rest[:size], self.rest[size:]
+        return size
+
+
+def _blocks_of(stream: IO[Any]) -> Iterator[bytes]:
+    while block := stream.read(BLOCK_BYTES):
+        yield block.encode("utf-8", "replace") if isinstance(block, str) else block
+
+
+def _unpacked(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    blocks = itertools.chain([first], blocks)
+    if opener := next((opener for magic, opener in _OPENERS.items() if first.startswith(magic)), None):
+        try:
+            yield from _blocks_of(opener(io.BufferedReader(_Joined(blocks))))
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"{name}: the compressed data is damaged ({error}); fetch it again") from error
+    else:
+        yield from blocks
+
+
+class Blocks:
+    """What a file holds once it is unpacked, a block at a time; standard input for `-`."""
+
+    def __init__(self, source: PathLike | IO[Any]) -> None:
+        self.name = display_name(source)
+        self.read = 0
+        self.size: int | None = None  # as `read`, in bytes before unpacking; None for a pipe
+        # A download is sometimes compressed twice.
+        self.blocks = _unpacked(_unpacked(self._packed(source), self.name), self.name)
+
+    def _packed(self, source: PathLike | IO[Any]) -> Iterator[bytes]:
+        try:
+            with self._opened(source) as stream:
+                for block in _blocks_of(stream):
+                    self.read += len(block)
+                    yield block
+        except IsADirectoryError as error:
+            raise InputError(f"{self.name}: is a directory; name a file in it") from error
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror or 'cannot be read'}; check the path") from error
+        except UnicodeDecodeError as error:
+            raise InputError(f"{self.name}: is not in the encoding that it was opened with; give its path") from error
+        except ValueError as error:
+            raise InputError(f"{self.name}: is closed, or is no possible name of a file") from error
+
+    def _opened(self, source: PathLike | IO[Any]) -> AbstractContextManager[IO[Any]]:
+        if not isinstance(source, str | os.PathLike):
+            return nullcontext(source)
+        if os.fspath(source) != STDIN:
+            self.size = os.stat(source).st_size or None
+            return open(source, "rb")
+        if sys.stdin is None:
+            raise OSError(errno.EBADF, "is closed")
+        return nullcontext(getattr(sys.stdin, "buffer", sys.stdin))
+
+    def require_room(self, held: int, limit: int) -> None:
+        """For `held` bytes of it in memory at once."""
+        if held > (limit := min(limit, max(_HARMLESS_BYTES, _MOST_EXPANSION * self.read))):
             raise LimitError(
-                f"{name}: holds more than {limit / 2**20:,.0f} MB of text, which is over the limit for this file; "
+                f"{self.name}: holds more than {limit / 2**20:,.0f} MB of text, which is over the limit for this file; "
                 "if it really is sequence data, unpack or split it, or raise --max-memory"
             )
-    return b"".join(chunks)
+
+    def rest(self, limit: int, before: bytes = b"") -> bytes:
+        blocks, held = [before], len(before)
+        for block in self.blocks:
+            blocks.append(block)
+            self.require_room(held := held + len(block), limit)
+        return b"".join(blocks)
 
 
-def _unpacked(data: bytes, limit: int, name: str) -> bytes:
-    limit = min(limit, max(_HARMLESS_BYTES, _MOST_EXPANSION * len(data)))
-    for _ in range(2):  # a download is sometimes compressed twice
-        for magic, opener in _OPENERS.items():
-            if data.startswith(magic):
-                try:
-                    data = _read_at_most(opener(io.BytesIO(data)), limit, name)
-                except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                    raise InputError(f"{name}: the compressed data is damaged ({error}); fetch it again") from error
-    return data
+def is_wide(data: bytes) -> bool:
+    """Whether the text that starts so has more than a byte for each ASCII character."""
+    return b"\0" in data[:200]
 
 
 def _decoded(data: bytes) -> str:
@@ -89,27 +157,7 @@ def _decoded(data: bytes) -> str:
 
 
 def read_bytes(source: PathLike | IO[Any], limit: int = MOST_TEXT_BYTES) -> bytes:
-    """What a file holds once it is unpacked; standard input for `-`."""
-    name = display_name(source)
-    try:
-        if not isinstance(source, str | os.PathLike):
-            data = _read_at_most(source, limit, name)
-        elif os.fspath(source) == STDIN:
-            if sys.stdin is None:
-                raise InputError(f"{name}: is closed; name a file")
-            data = _read_at_most(getattr(sys.stdin, "buffer", sys.stdin), limit, name)
-        else:
-            with open(source, "rb") as stream:
-                data = _read_at_most(stream, limit, name)
-    except IsADirectoryError as error:
-        raise InputError(f"{name}: is a directory; name a file in it") from error
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror or 'cannot be read'}; check the path") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{name}: is not in the encoding that it was opened with; give its path") from error
-    except ValueError as error:
-        raise InputError(f"{name}: is closed, or is no possible name of a file") from error
-    return _unpacked(data, limit, name)
+    return Blocks(source).rest(limit)
 
 
 def text_of(data: bytes, name: str) -> str:

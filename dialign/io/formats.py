@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import string
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,8 +10,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from dialign.core.alignment import UNALIGNED_STYLES, Alignment, layout_of
-from dialign.core.layout import Layout
-from dialign.core.sequences import AMINO_ACIDS, as_bytes, owners, places_in_runs
+from dialign.core.layout import LOWER_CASE_BIT, Layout
+from dialign.core.sequences import AMINO_ACIDS, as_bytes, offsets_of, owners, places_in_runs
 from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
 from dialign.io.empty_rows import warn_of_empty_rows
@@ -189,12 +190,16 @@ def _with_insert_columns(alignment: Alignment, is_match: np.ndarray, matched: np
     letters = Layout.of(layout.family, column_of, matched, None, int(widths.sum())).letters("lower")
     inserts = np.repeat(np.arange(len(widths)) % 2 == 0, widths)
     letters[(letters == ord("-")) & inserts] = ord(".")
-    # These have no case, so they could not say whether their column is an insert.
-    if (is_caseless := (letters == ord("*")) | (letters == ord("?"))).any():
-        unknown = "X" if alignment.type == "protein" else "N"
-        warn(f"A2M and A3M cannot hold * or ?, so {unknown} stands there")
-        letters = np.where(is_caseless, np.where(inserts, ord(unknown.lower()), ord(unknown)), letters)
-    return [_marks(row) for row in letters]
+    return [_marks(row) for row in _with_case(letters, inserts, alignment.type)]
+
+
+def _with_case(letters: np.ndarray, is_insert: np.ndarray, type: str) -> np.ndarray:
+    """* and ? have no case, so they could not say whether they are inserted."""
+    if not (is_caseless := (letters == ord("*")) | (letters == ord("?"))).any():
+        return letters
+    unknown = "X" if type == "protein" else "N"
+    warn(f"A2M and A3M cannot hold * or ?, so {unknown} stands there")
+    return np.where(is_caseless, np.where(is_insert, ord(unknown.lower()), ord(unknown)), letters)
 
 
 def _a2m(alignment: Alignment, unaligned: str) -> Iterator[str]:
@@ -203,15 +208,25 @@ def _a2m(alignment: Alignment, unaligned: str) -> Iterator[str]:
     return fasta_lines(_headers(alignment), _with_insert_columns(alignment, is_match, layout.aligned))
 
 
+def a3m_rows(layout: Layout, query: Layout, starts_with_query: bool) -> list[str]:
+    """`query` is the first row of the whole alignment. No row takes room for the insertions of another."""
+    family, is_match, is_partnered = layout.family, *np.zeros((2, query.width), bool)
+    is_match[query.column_of], is_partnered[query.column_of] = True, query.aligned
+    is_insert = ~(layout.aligned & is_partnered[layout.column_of])
+    is_insert[: family.lengths[0] * starts_with_query] = False
+    inserted, matches = offsets_of(is_insert), len(query.column_of)
+    places = owners(family.offsets) * np.int64(matches) + offsets_of(is_match)[layout.column_of] + inserted[:-1]
+    letters = np.full(len(family) * matches + inserted[-1], ord("-"), np.uint8)
+    letters[places] = _with_case(layout.styled("upper"), is_insert, family.type)
+    letters[places[is_insert]] |= LOWER_CASE_BIT
+    text, edges = _marks(letters), np.arange(len(family) + 1) * matches + inserted[family.offsets]
+    return [text[start:stop] for start, stop in itertools.pairwise(edges.tolist())]
+
+
 def _a3m(alignment: Alignment, unaligned: str) -> Iterator[str]:
     layout = layout_of(alignment)
-    query, is_match = layout.family.span(0), np.zeros(alignment.width, bool)
-    is_match[layout.column_of[query]] = True
-    partnered = np.zeros(alignment.width, bool)
-    partnered[layout.column_of[query]] = layout.aligned[query]
-    matched = layout.aligned & partnered[layout.column_of]
-    matched[query] = True
-    rows = (row.replace(".", "") for row in _with_insert_columns(alignment, is_match, matched))
+    query = layout.take(np.zeros(1, int))
+    rows = (row for index, some in enumerate(layout.batches()) for row in a3m_rows(some, query, index == 0))
     return fasta_lines(_headers(alignment), rows, None)
 
 

@@ -5,21 +5,22 @@ from __future__ import annotations
 import bz2
 import contextlib
 import functools
-import gzip
 import lzma
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from dialign.core.text import STDIN, PathLike
 from dialign.errors import InputError, OptionError
 
-_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
-    ".gz": functools.partial(gzip.compress, compresslevel=6, mtime=0),
-    ".bz2": bz2.compress,
-    ".xz": lzma.compress,
+_COMPRESSORS: dict[str, Callable[[], Any]] = {
+    ".gz": functools.partial(zlib.compressobj, 6, wbits=31),
+    ".bz2": bz2.BZ2Compressor,
+    ".xz": lzma.LZMACompressor,
 }
 
 
@@ -76,28 +77,51 @@ def _to_standard_output(data: bytes) -> None:
 
 def write_output(path: PathLike | None, content: str | bytes) -> None:
     """Write to a file, or to standard output for None or `-`. A name in .gz, .bz2 or .xz is compressed."""
-    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    with writing(path) as write:
+        write(content)
+
+
+@contextlib.contextmanager
+def writing(path: PathLike | None) -> Iterator[Callable[[str | bytes], None]]:
+    """As `write_output`, a part at a time. A regular file appears when the block ends without an error."""
     if path is None or os.fspath(path) == STDIN:
-        return _to_standard_output(data)
-    data = _COMPRESSORS.get(os.path.splitext(path)[1].lower(), bytes)(data)
+        yield lambda content: _to_standard_output(_encoded(content))
+        return
+    compressor = _COMPRESSORS.get(os.path.splitext(path)[1].lower(), lambda: None)()
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part") if _is_regular(path) else None
+
+    def write(content: str | bytes) -> None:
+        with _told_if_unwritable(path):
+            stream.write(compressor.compress(_encoded(content)) if compressor else _encoded(content))
+
+    with _told_if_unwritable(path):
+        stream = open(draft or path, "ab")  # noqa: SIM115
     try:
-        if _is_regular(path):
-            _replace(Path(os.path.realpath(path)), data)
-        else:
-            with open(path, "ab") as stream:
-                stream.write(data)
+        yield write
+        with _told_if_unwritable(path):
+            stream.write(compressor.flush() if compressor else b"")
+            stream.close()
+            if draft:
+                with contextlib.suppress(FileNotFoundError):
+                    draft.chmod(stat.S_IMODE(target.stat().st_mode))
+                draft.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            stream.close()
+        if draft:
+            draft.unlink(missing_ok=True)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "replace") if isinstance(content, str) else content
+
+
+@contextlib.contextmanager
+def _told_if_unwritable(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: cannot be written: {error.strerror}") from error
-
-
-def _replace(target: Path, data: bytes) -> None:
-    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
-    try:
-        draft.write_bytes(data)
-        with contextlib.suppress(FileNotFoundError):
-            draft.chmod(stat.S_IMODE(target.stat().st_mode))
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

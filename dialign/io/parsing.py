@@ -47,7 +47,7 @@ def _signature() -> re.Pattern[str]:
     return re.compile("|".join(f"^(?P<{name}>{pattern})" for name, pattern in _SIGNATURES.items()), re.MULTILINE)
 
 
-def _fasta(text: str) -> list[Row]:
+def fasta_rows(text: str) -> list[Row]:
     rows = []
     for block in re.split(r"\n[^\S\n]*>", "\n" + text)[1:]:
         header, _, body = block.partition("\n")
@@ -90,6 +90,13 @@ def _format_of(text: str) -> tuple[str, int]:
     )
 
 
+def is_fasta(text: str) -> bool:
+    try:
+        return _format_of(text)[0] == "fasta"
+    except InputError:
+        return False
+
+
 def _variant(format: str, text: str) -> str:
     """Biopython's name for it. A structure gives its whole chains if it lists them, else the residues with atoms."""
     if format == "pdb":
@@ -103,7 +110,7 @@ def _variant(format: str, text: str) -> str:
 
 def _rows(format: str, text: str) -> list[Row]:
     if format == "fasta":
-        return _fasta(text)
+        return fasta_rows(text)
     from dialign.io.foreign import rows_of_text
     from dialign.io.nexus import read_nexus
     from dialign.io.phylip import read_phylip

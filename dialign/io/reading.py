@@ -109,11 +109,21 @@ def _rows(source: Any, limit: int) -> list[Row]:
     return [row._replace(header=re.sub(r"[\r\n]+", " ", row.header), text="".join(row.text.split())) for row in rows]
 
 
+def records_of(rows: Iterable[Row]) -> tuple[Record, ...]:
+    return tuple(Record(row.header, without_gaps(row.text), _coding=row.coding) for row in rows)
+
+
+def looks_aligned(rows: list[Row]) -> bool:
+    """Whether they have gaps and one length."""
+    is_even = len({len(row.text) for row in rows}) == 1
+    return len(rows) > 1 and is_even and any(gap in row.text for row in rows for gap in GAPS)
+
+
 def read_records(source: Sequences, limit: int = MOST_TEXT_BYTES) -> tuple[Record, ...]:
     if isinstance(source, Alignment):
         return source.records
     with naming(source):
-        return tuple(Record(row.header, without_gaps(row.text), _coding=row.coding) for row in _rows(source, limit))
+        return records_of(_rows(source, limit))
 
 
 def _require_cells(rows: int, columns: int, limit: int) -> None:
@@ -167,11 +177,8 @@ def read_additions(
         return source.records, None if merge is False else source
     with naming(source):
         rows = _rows(source, limit)
-        records = tuple(Record(row.header, without_gaps(row.text)) for row in rows)
-        if merge is None:
-            widths = {len(row.text) for row in rows}
-            merge = len(rows) > 1 and len(widths) == 1 and widths != set(map(len, records))
-        return records, _alignment(source, rows, type, limit) if merge else None
+        merge = looks_aligned(rows) if merge is None else merge
+        return records_of(rows), _alignment(source, rows, type, limit) if merge else None
 
 
 def _alignment(source: Any, rows: list[Row], type: str | None, limit: int) -> Alignment:

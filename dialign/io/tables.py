@@ -28,7 +28,11 @@ def _cell(value: Any) -> str:
 
 
 def table(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
-    return "".join("\t".join(map(_cell, row)) + "\n" for row in (columns, *rows))
+    return table_lines([columns, *rows])
+
+
+def table_lines(rows: Iterable[Iterable[Any]]) -> str:
+    return "".join("\t".join(map(_cell, row)) + "\n" for row in rows)
 
 
 def _plain(value: Any) -> Any:

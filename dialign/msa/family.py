@@ -7,14 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from dialign.core.alignment import Alignment
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.layout import Layout
 from dialign.core.sequences import Family
-from dialign.msa.expanding import expanded, of_one_clade
+from dialign.msa.clades.expansion import expanded, of_one_clade
+from dialign.msa.clades.gathering import Gathering, gather, leaders_of
 from dialign.msa.finish.stage import finished
-from dialign.msa.gathering import Gathering, gather, leaders_of
+from dialign.msa.plan import allows_crowd, chunks_of, is_crowd
+from dialign.msa.routes import columns_of
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
-from dialign.msa.strategies import columns_of
 from dialign.msa.traces import family_trace
 from dialign.runtime.events import log, stage
 
@@ -35,7 +37,7 @@ class _Solved:
             number = (self.gathering.clade_of + 1).tolist()
             anchors = (a._replace(first=number[a.first - 1], second=number[a.second - 1]) for a in settings.anchors)
             self.for_leaders = replace(settings, anchors=tuple(anchors))
-            self.columns = columns_of(self.leaders, self.for_leaders)
+            self.columns = columns_of(self.leaders, self.for_leaders, is_noted=True)
 
     def finish(self, gathering: Gathering, led: np.ndarray | None, columns: Columns | None) -> Alignment:
         draft = of_one_clade(gathering) if columns is None or led is None else expanded(gathering, led, columns)
@@ -46,7 +48,7 @@ class _Solved:
         return Alignment(layout)
 
     def replicate(self, number: int) -> Alignment:
-        from dialign.msa.replicates import drawn_gathering
+        from dialign.msa.clades.replicates import drawn_gathering
 
         random = np.random.default_rng([self.settings.seed, number])
         gathering, new_column = drawn_gathering(self.family, self.gathering, self.settings, random)
@@ -56,13 +58,32 @@ class _Solved:
             columns = self.columns.redraw(random)
         else:
             # The route for large families keeps no cells, so it is taken again with another backbone.
-            columns = columns_of(self.leaders, replace(self.for_leaders, seed=int(random.integers(1 << 31))), 0)
+            columns = columns_of(self.leaders, replace(self.for_leaders, seed=int(random.integers(1 << 31))))
         led = new_column[self.led]
         return self.finish(gathering, led[led >= 0], Columns(columns.rank[led >= 0], columns.confidence[led >= 0]))
 
 
+def sample_layout(sample: Family, settings: Settings) -> Layout:
+    solved = _Solved(sample, replace(settings, scheduler=None))
+    return layout_of(solved.finish(solved.gathering, solved.led, solved.columns))
+
+
+def _of_crowd(family: Family, settings: Settings, number: int) -> Alignment:
+    """A replicate has another sample."""
+    from dialign.msa.place.crowd import Gathered, crowd_of
+
+    if number != BEST:
+        settings = replace(settings, seed=int(np.random.default_rng([settings.seed, number]).integers(1 << 31)))
+    with stage("alignment", 1):
+        gathered = Gathered(chunks_of(family.records, family.type), settings.seed)
+        return Alignment(crowd_of(gathered, settings, sample_layout).whole(family))
+
+
 def alignments_of(family: Family, settings: Settings, numbers: Iterable[int]) -> Iterator[Alignment]:
     """Number BEST is the best alignment. Each other is a replicate, which depends only on its number and the seed."""
+    if allows_crowd(settings) and is_crowd(len(family), int(family.offsets[-1])):
+        yield from (_of_crowd(family, settings, number) for number in numbers)
+        return
     with stage("alignment", 1):
         solved = _Solved(family, settings)
     for number in numbers:

@@ -1,33 +1,115 @@
-"""The choice of strategy from the size of a job, and the memory that it will take. Nothing here loads a kernel."""
+"""Every choice of route, and the memory that a job will take. Nothing here loads a kernel."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dialign.candidates.pairing import NEIGHBOURS, PIVOTS
+from dialign.candidates.sample import Quota
 from dialign.candidates.windows import MOST_UNSEEDED_CELLS
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, Record
 from dialign.errors import LimitError, require
 from dialign.msa.settings import Settings
 from dialign.runtime.events import warn
 from dialign.runtime.machine import INTERPRETER_BYTES, require_memory
 
+# Positions are 32-bit numbers. A crowd that is streamed has no such limit, since each chunk counts its own.
 MOST_RESIDUES = (1 << 31) - (1 << 16)
-# The most sequences that go through the engine together, and how many stand for the rest when there are more.
-MOST_TOGETHER, BACKBONE = 250, 100
-_SMALL_BACKBONE = 16
-PROFILE_BACKBONE = 32
-_FEW_FOR_PROFILE = 100
-# The engine takes about two seconds for this many cells.
-_ENGINE_CELLS = 1.15e8
-_MOST_CELLS = 100_000_000
-# The profiles of all the nodes of a tree are in memory at once, so no more than this is worked on at a time.
+
+# The engine: its cost grows with the square of the sequences that go through it together.
+MOST_TOGETHER = 250
+_ENGINE_CELLS = 1.15e8  # about two seconds
+# Pivots and neighbours for each piece of a loop: more gain little, and a gene may have dozens of loops.
+IN_LOOPS = (5, 3)
+
+# A backbone, for more sequences than that. It is smaller where it only has to start a profile.
+BACKBONE, PROFILE_BACKBONE, _SMALL_BACKBONE = 100, 32, 16
+# Fewer proteins say too little to a profile. It is fitted to a sample, in rounds; more of either gain next to nothing.
+_FEW_FOR_PROFILE, PROFILE_SAMPLE, PROFILE_ROUNDS = 100, 250, 3
+# A shorter insertion cannot show what it is related to, and insertions within insertions soon hold nothing.
+SHORTEST_INSERTION, MOST_DEPTH = 10, 2
+
+# Clades. A family is distant if it falls into more than so many, and this share of its sequences.
+FEW_CLADES, _FEW_SHARE = 8, 0.08
+# A small family costs the engine little, so it is taken for distant sooner.
+SMALL_FAMILY, _FEW_IN_SMALL = 32, 3
+# Ancestors know nothing of base pairs, so among a few short RNAs they stand only for the closest.
+_FEW_RNAS, _SHORT_RNA = 60, 600
+# The tree for polishing takes time by the cube of the sequences. Beyond that, clades gain nothing over placement.
+MOST_IN_CLADES = 2500
+# So many residues take about a gigabyte as clades, and a sample of fewer sequences would be most of them.
+_MOST_RESIDUES_IN_CLADES, _FEWEST_IN_CROWD = 100_000_000, 200
+
+# A crowd. Its sample takes a few seconds, and has nearly all that one sequence in a hundred has.
+SAMPLE, MISFITS = Quota(30, 320, 6_000_000), Quota(10, 200, 1_000_000)
+# A chunk takes about half a second, and its rows fit in memory however wide they are.
+_CHUNK_RESIDUES, _CHUNK_ROWS = 400_000, 1000
+# Starting processes takes as long as placing this many residues.
+WORTH_FORKING = 100_000
+
+# The placer. A profile of a few distant rows is worse than comparisons with each, which take twenty times as long:
+# so those are made where the nearest row differs in more than this share, and the new residues are no more than these.
+PARTNERS_BEYOND, MOST_THOROUGH = 0.35, 1_000_000
+# A band pays for its guide from this many cells on: sooner for a close sequence, whose guide is good.
+_CLOSE, _BANDED_IF_CLOSE, _BANDED = 0.4, 2e5, 4e6
+# Each sequence is compared with every host, and each clade of hosts costs a few profiles.
+_MOST_HOSTS, _HOST_CELLS, _MOST_SEATS = 800, 6e6, 100
+
+# No more than this is held at a time of the profiles of a tree's nodes, or of those for placing.
 PIECE_BYTES = 100 << 20
 SHORT_OF_MEMORY = "memory is short"
 _REMEDY = "use fewer or shorter sequences"
+
+
+def is_crowd(count: int, residues: int) -> bool:
+    return count > MOST_IN_CLADES or (residues > _MOST_RESIDUES_IN_CLADES and count > _FEWEST_IN_CROWD)
+
+
+def allows_crowd(settings: Settings) -> bool:
+    """Anchors, the table of diagonals and the other back ends need the engine to see the whole family."""
+    is_plain = not (settings.anchors or settings.keep_diagonals or settings.keep_copies)
+    return is_plain and settings.joins_relatives and settings.strategy in ("auto", "groups")
+
+
+def chunks_of(records: Iterable[Record], type: str, finer: int = 1) -> Iterator[Family]:
+    held, residues = list[Record](), 0
+    for record in records:
+        held.append(record)
+        residues += len(record.residues)
+        if finer * residues >= _CHUNK_RESIDUES or finer * len(held) >= _CHUNK_ROWS:
+            yield Family(tuple(held), type)
+            held, residues = [], 0
+    if held:
+        yield Family(tuple(held), type)
+
+
+def most_hosts(width: int) -> int:
+    return int(np.clip(_HOST_CELLS // width, 8, _MOST_HOSTS))
+
+
+def most_seats(profile_bytes: int) -> int:
+    """Their profiles must stay in memory, or each chunk would make them again."""
+    return int(np.clip(PIECE_BYTES // (2 * profile_bytes), 1, _MOST_SEATS))
+
+
+def is_banded(lengths: np.ndarray, width: int, distances: np.ndarray) -> np.ndarray:
+    return lengths * width > np.where(distances <= _CLOSE, _BANDED_IF_CLOSE, _BANDED)
+
+
+def are_many_clades(clades: int, sequences: int, type: str) -> bool:
+    """Whether the engine may do better with the sequences. Many long genes are better left as clades."""
+    if sequences <= SMALL_FAMILY:
+        return clades > _FEW_IN_SMALL
+    return type == "protein" and clades > max(FEW_CLADES, _FEW_SHARE * sequences)
+
+
+def is_cheap_to_fold(family: Family) -> bool:
+    return family.type == "rna" and len(family) <= _FEW_RNAS and family.lengths.max() <= _SHORT_RNA
 
 
 class Plan(NamedTuple):
@@ -72,31 +154,52 @@ def _what(lengths: np.ndarray) -> str:
     return f"aligning {len(lengths):,} sequences of up to {lengths.max():,} residues"
 
 
-def base_memory(family: Family, settings: Settings) -> float:
-    """Bytes for the input, the result and its text, and for joining close relatives."""
-    residues = float(family.lengths.sum())
-    # Each residue is held as text, as a code and in a row of output, and rows of proteins are often wide with gaps.
-    held = residues * (40 if family.type == "protein" else 7)
-    profiles = min(residues * (600 if family.type == "protein" else 70), PIECE_BYTES) + 150.0 * family.lengths.max()
-    profiles += 60.0 * min(len(family), 1200) ** 2  # the distances for their trees
-    return held + profiles * settings.joins_relatives
+def memory_for(family: Family, settings: Settings, together: int | None = None) -> float:
+    """Bytes for one thread. `together` sequences go through the engine at once: by default, as if none were close."""
+    lengths, is_protein = family.lengths, family.type == "protein"
+    residues = float(lengths.sum())
+    # Each residue is held as text, as a code, in a run and in a row of output; the rows of proteins have many gaps.
+    memory = residues * (60 if is_protein else 9) + 400.0 * len(lengths)
+    if settings.joins_relatives:
+        memory += min(residues * (600 if is_protein else 70), PIECE_BYTES) + 150.0 * lengths.max()
+        memory += 60.0 * min(len(lengths), 1200) ** 2  # the distances for trees
+    if together is None:
+        together = min(_choices(family, settings)[0][1], len(family))
+    if together:
+        is_chosen = together == len(family) and settings.strategy in ("all-pairs", "pivots")
+        strategy = settings.strategy if is_chosen else direct_strategy(together, settings)
+        memory += pair_workspace(lengths, settings) + _engine_memory(lengths, together, strategy, settings)
+        memory += 60 * residues
+    return memory
 
 
-def most_memory(lengths: np.ndarray, settings: Settings) -> float:
-    """Bytes for one thread, were these proteins with no close relatives."""
-    together = len(lengths) if len(lengths) <= MOST_TOGETHER else BACKBONE
-    engine = _engine_memory(lengths, together, direct_strategy(together, settings), settings)
-    return pair_workspace(lengths, settings) + engine + 100.0 * lengths.sum() + min(600.0 * lengths.sum(), PIECE_BYTES)
-
-
-def check_size(family: Family, settings: Settings) -> None:
+def check_size(family: Family, settings: Settings, besides: float = 0) -> None:
     """Refuse a job that cannot fit, as far as that is known before its close relatives are."""
     if (residues := family.lengths.sum()) > MOST_RESIDUES:
         raise LimitError(f"{residues:,} residues are over the limit of {MOST_RESIDUES:,}; split the input")
     require(settings.strategy != "pivots" or settings.gives.probabilities, "only the posterior back end can use pivots")
-    require_memory(base_memory(family, settings), settings.max_memory, _what(family.lengths), _REMEDY)
+    require_memory(memory_for(family, settings, 0) + besides, settings.max_memory, _what(family.lengths), _REMEDY)
     if not (settings.joins_relatives or settings.tries_codons):
         plan_for(Family(tuple({record.residues: record for record in family.records}.values()), family.type), settings)
+
+
+def _worker_memory(base: Family, settings: Settings) -> float:
+    """For one that places chunks against `base`."""
+    return INTERPRETER_BYTES + PIECE_BYTES + pair_workspace(base.lengths, settings) + 60 * _CHUNK_RESIDUES
+
+
+def crowd_threads(base: Family, settings: Settings) -> Settings:
+    """With as many threads as fit."""
+    own, each = memory_for(base, settings, 0), _worker_memory(base, settings)
+    require_memory(own, settings.max_memory, f"placing sequences of up to {base.lengths.max():,} residues", _REMEDY)
+    return replace(settings, threads=int(np.clip((settings.max_memory - own) // each, 1, settings.threads)))
+
+
+def crowd_in_words(count: int, sample: Family, settings: Settings) -> str:
+    memory = memory_for(sample, settings, 0) + settings.threads * _worker_memory(sample, settings)
+    return (
+        f"{count:,} sequences: placing each against a sample of {len(sample)}, in up to about {memory / 2**30:.1f} GB"
+    )
 
 
 def suits_engine(lengths: np.ndarray) -> bool:
@@ -112,7 +215,7 @@ def suits_profile(family: Family, settings: Settings) -> bool:
     is_plain = (
         family.type == "protein" and settings.joins_relatives and not (settings.anchors or settings.keep_diagonals)
     )
-    return is_plain and is_many and int(family.lengths.max()) * family.lengths.mean() < _MOST_CELLS
+    return is_plain and is_many
 
 
 def _choices(family: Family, settings: Settings) -> list[tuple[str, int]]:
@@ -121,7 +224,7 @@ def _choices(family: Family, settings: Settings) -> list[tuple[str, int]]:
     if settings.strategy not in ("auto", "groups"):
         return [(settings.strategy, count)]
     if suits_profile(family, settings):
-        return [("profile", size) for size in ((8,) if settings.is_minor else (PROFILE_BACKBONE, _SMALL_BACKBONE, 6))]
+        return [("groups", size) for size in ((8,) if settings.is_minor else (PROFILE_BACKBONE, _SMALL_BACKBONE, 6))]
     groups = [("groups", size) for size in (BACKBONE, BACKBONE // 2, BACKBONE // 4, _SMALL_BACKBONE, 6) if size < count]
     most_direct = MOST_TOGETHER if settings.strategy == "auto" and not settings.is_minor else _SMALL_BACKBONE
     return [(direct_strategy(count, settings), count), *groups] if count <= most_direct else groups
@@ -132,13 +235,10 @@ def plan_for(family: Family, settings: Settings) -> Plan:
 
     It is chosen for one thread, so that the result does not depend on their number. Then the threads are cut to fit.
     """
-    lengths, count = family.lengths, len(family)
-    direct = direct_strategy(count, settings)
-    choices = _choices(family, settings)
+    lengths, choices = family.lengths, _choices(family, settings)
     each = pair_workspace(lengths, settings)
-    besides = each + 60.0 * lengths.sum() + 5.0 * count * lengths.max()
-    for strategy, together in choices:
-        memory = besides + _engine_memory(lengths, together, direct if together < count else strategy, settings)
+    for strategy, together in choices:  # noqa: B007
+        memory = memory_for(family, settings, together)
         if memory + INTERPRETER_BYTES <= settings.max_memory:
             break
     require_memory(memory, settings.max_memory, _what(lengths), _REMEDY)

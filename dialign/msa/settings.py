@@ -31,8 +31,10 @@ class Settings:
     strategy: str = "auto"
     is_minor: bool = False  # the family is one of the many insertions of a profile's sequences, and must be cheap
     is_loop: bool = False  # the family is the pieces of a clade between two sure flanks, and must be cheap too
+    depth: int = 0  # of insertions within insertions that the family is made of
     seed: int = 0
     threads: int = 1
+    scheduler: str | None = None  # the address of a Dask cluster, to place chunks on
     max_memory: int = 1 << 62
 
     def __post_init__(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dialign.core.diagonals import Trace, join_diagonals, single_cells
 from dialign.core.layout import Layout
-from dialign.msa.gathering import Gathering
+from dialign.msa.clades.gathering import Gathering
 from dialign.msa.settings import Settings
 
 

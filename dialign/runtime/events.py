@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from dialign.errors import DialignWarning
 
-_NAMES_SHOWN = 5
+NAMES_SHOWN = 5
 log = logging.getLogger("dialign")
 log.addHandler(logging.NullHandler())
 
@@ -100,11 +100,11 @@ def collected() -> Iterator[list[str]]:
         _collector.reset(token)
 
 
-def some_of(names: Iterable[str]) -> str:
-    """For a message: the first few, and how many more there are."""
+def some_of(names: Iterable[str], count: int | None = None) -> str:
+    """For a message: the first few, and how many more there are. `count` is that of all, if `names` are only some."""
     listed = list(names)
-    more = f" and {len(listed) - _NAMES_SHOWN:,} more" if len(listed) > _NAMES_SHOWN else ""
-    return ", ".join(listed[:_NAMES_SHOWN]) + more
+    hidden = (count or len(listed)) - NAMES_SHOWN
+    return ", ".join(listed[:NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")
 
 
 def warn(message: str) -> None:

@@ -83,7 +83,7 @@ def memory_limit(size: int | str | None) -> int:
     return int(float(found[1]) * _UNITS[found[2]])
 
 
-def _in_words(size: float) -> str:
+def in_words(size: float) -> str:
     return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.0f} MB"
 
 
@@ -94,6 +94,6 @@ def require_memory(needed: float, limit: int, what: str, remedy: str) -> None:
         if (space := address_space()) and limit == available_memory() <= max(space - _MAPPED_BUT_UNUSED, 1):
             setting, extra, limit = "`ulimit -v`", _MAPPED_BUT_UNUSED, space
         raise LimitError(
-            f"{what} needs about {_in_words(needed + extra)} of memory but {_in_words(limit)} is allowed; "
+            f"{what} needs about {in_words(needed + extra)} of memory but {in_words(limit)} is allowed; "
             f"raise {setting}, or {remedy}"
         )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -15,42 +15,43 @@ from dialign.runtime.events import advance
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_AHEAD = 8
+_AHEAD = 4
 
 
-def stream_in_threads(
-    function: Callable[[Task], Result], tasks: Iterable[Task], count: int, threads: int
-) -> list[Result]:
-    """The results of `count` tasks, which are made only a few ahead of their turn.
-
-    The main thread always hands over to a worker, so that it can take Ctrl-C while a kernel runs.
-    """
-    results: list[Result] = []
-
-    def keep(result: Result) -> None:
-        results.append(result)
-        advance(len(results), count)
-
-    if threads == 1 and threading.current_thread() is not threading.main_thread():
-        for task in tasks:
-            keep(function(task))
-        return results
-    pool = ThreadPoolExecutor(threads)
+def in_order(
+    pool: Executor, function: Callable[[Task], Result], tasks: Iterable[Task], workers: int
+) -> Iterator[Result]:
+    """Tasks are drawn only a few ahead of their turn, so that few of them and of their results are held at once."""
     running: deque[Future[Result]] = deque()
     try:
         for task in tasks:
             running.append(pool.submit(function, task))
-            if len(running) >= _AHEAD * threads:
-                keep(running.popleft().result())
+            if len(running) >= _AHEAD * workers:
+                yield running[0].result()
+                running.popleft()
         while running:
-            keep(running.popleft().result())
+            yield running[0].result()
+            running.popleft()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-    return results
+        pool.shutdown(wait=not running, cancel_futures=True)
+
+
+def in_threads(function: Callable[[Task], Result], tasks: Iterable[Task], threads: int) -> Iterator[Result]:
+    """The main thread always hands over to a worker, so that it can take Ctrl-C while a kernel runs."""
+    if threads == 1 and threading.current_thread() is not threading.main_thread():
+        return map(function, tasks)
+    return in_order(ThreadPoolExecutor(threads), function, tasks, threads)
+
+
+def counted(results: Iterable[Result], count: int) -> Iterator[Result]:
+    """Each of the `count` results advances the current stage."""
+    for done, result in enumerate(results, 1):
+        advance(done, count)
+        yield result
 
 
 def map_in_threads(function: Callable[[Task], Result], tasks: Sequence[Task], threads: int) -> list[Result]:
-    return stream_in_threads(function, tasks, len(tasks), threads)
+    return list(counted(in_threads(function, tasks, threads), len(tasks)))
 
 
 def split_by_cost(costs: np.ndarray, cost_per_task: float) -> list[slice]:

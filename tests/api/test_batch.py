@@ -1,9 +1,7 @@
 import csv
 import os
 import pickle
-import socket
 import subprocess
-import sys
 import time
 
 import pytest
@@ -11,8 +9,6 @@ from helpers import COMMAND, fasta, mutated, protein, run
 
 import dialign
 from dialign.api.jobs import Job, run_job
-
-SMALL_JOBS = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 def make_families(folder, random, count, size=4):
@@ -116,7 +112,12 @@ def test_a_users_back_end_is_never_taken_for_unchanged(tmp_path, random):
 
 def test_a_job_says_why_a_worker_cannot_do_it():
     job = Job(
-        "f", "f.fa", ">a\nMKW\n", pickle.dumps({"backend": Ends()}).replace(b"Ends", b"Gone"), 0, dialign.__version__
+        "f",
+        "f.fa",
+        (dialign.Record("a", "MKW"),),
+        pickle.dumps({"backend": Ends()}).replace(b"Ends", b"Gone"),
+        0,
+        dialign.__version__,
     )
     assert "cannot import the back end" in run_job(job).outcome.message
     assert "and not 0.0.1" in run_job(job._replace(version="0.0.1")).outcome.message
@@ -127,37 +128,6 @@ def test_stems_that_differ_in_case_are_refused_where_that_is_ignored(tmp_path, m
     monkeypatch.setattr("dialign.api.batches.ignores_case", lambda _: True)
     with pytest.raises(dialign.OptionError, match="differ only in case"):
         dialign.batch(paths, tmp_path / "out")
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers on loopback, in a folder of their own."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, home = f"tcp://127.0.0.1:{port}", tmp_path / "cluster"
-    home.mkdir()
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = [["scheduler", "--port", str(port)], *[["worker", address, "--no-nanny", "--nthreads", "1"]] * 2]
-    processes = [
-        subprocess.Popen(
-            [sys.executable, "-m", "dask", *one, *local],
-            cwd=home,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | SMALL_JOBS,
-        )
-        for one in commands
-    ]
-    from distributed import Client
-
-    try:
-        with Client(address, timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 def test_a_cluster_survives_a_killed_worker_and_client(tmp_path, random, cluster):

@@ -5,14 +5,14 @@ from oracles_posterior import assert_kernel_agrees, plain
 
 import dialign
 from dialign.backends.ancestral.model import model_for
-from dialign.backends.hmm.building import hmm_of
-from dialign.backends.hmm.cells import hmm_cells, problem_of
+from dialign.backends.hmm.building import Builder
+from dialign.backends.hmm.cells import Batch, hmm_cells, problem_of
 from dialign.backends.hmm.residues import residues_of
 from dialign.backends.posterior.context import tracks_of
 from dialign.backends.posterior.model import shipped_model
 from dialign.backends.posterior.recurrence import ColumnMachine
 from dialign.backends.posterior.topology import FIRST_FEATURE
-from dialign.core.diagonals import Pairs
+from dialign.core.runs import Runs
 from dialign.scoring.evolution import shipped_evolution
 
 
@@ -21,14 +21,19 @@ def read(sequences):
 
 
 def hmm_like(random, common):
-    rows = [mutated(random, common, 0.3) for _ in range(8)]
-    spectrum = model_for(family(rows), shipped_evolution("protein")).spectrum
-    return hmm_of(read(rows), np.tile(np.arange(len(common)), 8), len(common), spectrum)
+    rows = family([mutated(random, common, 0.3) for _ in range(8)])
+    spectrum, weights = model_for(rows, shipped_evolution("protein")).spectrum, np.full(8, 1 / 8)
+    runs = Runs.of(np.tile(np.arange(len(common)), 8), np.ones(8 * len(common)), rows.offsets)
+    residues = residues_of(rows, shipped_model("protein").network)
+    return Builder(residues, runs, len(common), spectrum, weights).hmm(weights, 0.4)
+
+
+def batch_of(hmm, sequences):
+    return Batch(read(sequences), [hmm.tracks], np.zeros(len(sequences), int), np.full(len(sequences), 0.01))
 
 
 def problem(hmm, sequences):
-    odds, layout, offsets = problem_of(hmm, read(sequences))
-    return ColumnMachine, odds, layout, offsets[:3], Pairs.whole(np.diff(offsets), [0], [1])
+    return ColumnMachine, *problem_of(batch_of(hmm, sequences))
 
 
 def test_the_network_reads_many_sequences_as_it_reads_one(random):
@@ -48,8 +53,8 @@ def test_the_reference_equals_the_sum_over_every_path(random):
 def test_cells_and_totals_whatever_lies_beside_a_sequence(random, width):
     common = protein(random, width)
     hmm, sequence = hmm_like(random, common), protein(random, 5) + mutated(random, common, 0.2, 0.05)
-    assert assert_kernel_agrees(problem(hmm, [sequence, common])).max() > 0.9
-    alone, among = (hmm_cells(hmm, read(some)) for some in ([sequence], [common, sequence, common]))
+    assert assert_kernel_agrees(problem(hmm, [sequence])).max() > 0.9
+    alone, among = (hmm_cells(batch_of(hmm, some)) for some in ([sequence], [common, sequence, common]))
     assert among.totals[1] == pytest.approx(alone.totals[0], abs=1e-3)
     assert among.cells.weight[slice(*among.ends[:2])] == pytest.approx(alone.cells.weight, abs=1e-4)
 
@@ -75,7 +80,7 @@ def test_a_large_distant_family_with_a_fragment_an_insertion_and_a_stranger(rand
     ]
     with caplog.at_level("INFO", "dialign"):
         alignment = dialign.align(sequences, threads=1)
-    assert "profile" in caplog.text
+    assert "against a backbone" in caplog.text
     assert_intact(alignment, sequences)
     places = [columns_of(alignment, row)[one.index(motif)] for row, one in enumerate(sequences) if motif in one]
     assert len(set(places)) == 1

@@ -31,7 +31,7 @@ def test_many_sequences_with_copies_and_a_shared_insertion(random, caplog):
     sequences = [mutated(random, common, 0.42) for _ in range(400)]
     sequences += [one[:30] + mutated(random, extra, 0.1) + one[30:] for one in sequences[:3]] + sequences[:50]
     alignment = dialign.align(sequences)
-    assert "the profile of a backbone" in caplog.text
+    assert "against a backbone of 32" in caplog.text
     assert_intact(alignment, sequences)
     assert alignment.rows()[403:] == alignment.rows()[:50]
     assert len({columns_of(alignment, row)[45] for row in (400, 401, 402)}) == 1
@@ -76,7 +76,7 @@ def test_memory_limit_picks_a_smaller_strategy_or_refuses(seed_alignment, caplog
     caplog.set_level("INFO", "dialign")
     with pytest.warns(dialign.DialignWarning, match="memory is short"):
         one, many = (dialign.align(seed_alignment.records, max_memory="105M", threads=threads) for threads in (1, 8))
-    assert "joining groups" in caplog.text and str(one) == str(many)
+    assert "against a backbone" in caplog.text and str(one) == str(many)
     with pytest.raises(dialign.LimitError, match=r"needs about \d+ MB .* 60 MB is allowed; raise --max-memory"):
         dialign.align(seed_alignment.records, max_memory="60M")
     assert [memory_limit(size) for size in ("4G", "1.5 gb", "500MiB", 7)] == [4 << 30, 3 << 29, 500 << 20, 7]

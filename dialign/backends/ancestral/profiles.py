@@ -37,6 +37,12 @@ class Profile(NamedTuple):
         return len(self.present)
 
 
+def outline(letter: np.ndarray, present: np.ndarray | None = None) -> Profile:
+    """A profile without likelihoods, which is all that guides, bands and paths look at."""
+    present = np.ones(len(letter), np.float32) if present is None else present
+    return Profile(np.empty((0, 0), np.float32), present, np.empty(0, np.int32), letter)
+
+
 class Branch(NamedTuple):
     """From a child up to its parent."""
 

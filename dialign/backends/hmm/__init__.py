@@ -1,1 +1,1 @@
-"""The default back end among thousands of distant proteins: each meets one profile HMM of the family."""
+"""The default back end for placement: a sequence meets a profile HMM of aligned sequences."""

@@ -1,4 +1,7 @@
-"""A profile HMM from aligned proteins (Krogh et al. 1994). A column also expects a context of its residue."""
+"""Profile HMMs of aligned sequences (Krogh et al. 1994), one for each way of weighing those.
+
+A column also expects a context of its residue, where the sequences are read with a network.
+"""
 
 from __future__ import annotations
 
@@ -6,119 +9,197 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.hmm.residues import LETTERS, Residues
+from dialign.backends.ancestral.profiles import UNKNOWN, Profile, outline
+from dialign.backends.hmm.residues import Residues
 from dialign.backends.posterior import topology
-from dialign.core.sequences import owners
+from dialign.core.runs import Runs
+from dialign.runtime.jit import helper, kernel
 from dialign.scoring.evolution import Spectrum
 
-# The letters that a column's own would turn into on a branch of this length count as this many sequences.
-BLUR_LENGTH, BLUR_SEQUENCES = 1.5, 4.0
+# The letters that a column's own would turn into count as this many sequences, on a branch that is this many times
+# the distance of the sequences to be placed.
+BLUR_SEQUENCES, BLUR_LENGTH = 6.0, 2.2
 # However many sequences there are, they count as no more than this, since they are related.
-MOST_SEQUENCES = 12.0
-LETTER_GAIN, CONTEXT_GAIN, OFFSET_BITS = 0.75, 0.5, 0.1
-# What is expected of gaps, with the weight of this many sequences.
+MOST_SEQUENCES = 16.0
+LETTER_GAIN, CONTEXT_GAIN, OFFSET_BITS = 0.72, 0.5, 0.15
+# What is expected of gaps, with the weight of this many sequences. Opening is for each unit of distance.
 GAP_SEQUENCES = 4.0
-OPEN, INSERT_ON, DELETE_ON = 0.02, 0.6, 0.6
+OPEN, INSERT_ON, DELETE_ON = 0.03, 0.6, 0.6
 # A longer insertion says no more about how far the next will go on.
 _LONGEST_COUNTED = 12
 ANYWHERE = 0.1
-_BACKGROUND_RESIDUES = 1500
-# The network sees where a sequence ends, so the contexts of this many residues there agree even among strangers.
-_END_RESIDUES = 3
+# The HMM has each column that is filled in this share of the sequences that span it, and this share of all.
+OCCUPANCY, LEAST_SPANNED = 0.35, 0.08
+_KNOWN_SHARE = 0.42
+_BACKGROUND_RESIDUES = 5000
+_GOING, _INSERTS, _INSERTED, _DELETES, _DELETE_ENDS, _FIRSTS, _LASTS, _EVENTS = range(8)
 
 
 class Hmm(NamedTuple):
-    steps: np.ndarray  # float32 [track before OPENS, 0 to width]: the odds of going on from each column
-    scores: np.ndarray  # float32 [letter and then feature, column], in bits
+    tracks: np.ndarray  # float32 [step, then letter, then feature; 0 to width]; the scores are in bits
+    columns: np.ndarray  # int32: the alignment's column for each of its own
+    outline: Profile
+    support: np.ndarray  # float32 [column]: the mean confidence of the residues there
 
     @property
     def width(self) -> int:
-        return self.scores.shape[1]
+        return len(self.columns)
 
 
-def sequence_weights(residues: Residues, column: np.ndarray) -> np.ndarray:
-    """By how rare a sequence's letters are in their columns (Henikoff & Henikoff 1994). The sum is 1."""
-    held = np.flatnonzero((column >= 0) & (residues.codes < LETTERS))
-    keys = column[held].astype(np.int64) * LETTERS + residues.codes[held]
-    counts = np.bincount(keys, minlength=(max(column.max(), 0) + 1) * LETTERS)
-    kinds = np.count_nonzero(counts.reshape(-1, LETTERS), axis=1)
-    filled = counts.reshape(-1, LETTERS).sum(axis=1)[column[held]]
-    owner, count = owners(residues.offsets)[held], len(residues.offsets) - 1
-    # A column that few sequences have would otherwise make those count most.
-    shares = np.bincount(owner, filled**2 / (kinds[column[held]] * counts[keys]), count)
-    weights = shares / np.maximum(np.bincount(owner, filled, count), 1) + 1e-9
-    return weights / weights.sum()
+class _Tallies(NamedTuple):
+    """Sums of weights, float32."""
+
+    letters: np.ndarray  # [column, code]
+    events: np.ndarray  # [kind, 0 to width]: about the step after that many columns
 
 
-def _substitutions(spectrum: Spectrum) -> np.ndarray:
-    """[letter, letter that it turns into]"""
-    decay = np.exp(spectrum.decay * BLUR_LENGTH).reshape(-1, LETTERS).mean(axis=0)
-    return (spectrum.to_letters * decay) @ spectrum.to_modes
+@helper
+def _tally_row(
+    residues: Residues, column: np.ndarray, index: np.ndarray, row: int, weight: float, into: _Tallies
+) -> None:
+    last = last_position = -1
+    for position in range(residues.offsets[row], residues.offsets[row + 1]):
+        at = index[column[position]] if column[position] >= 0 else -1
+        if at < 0:
+            continue
+        into.letters[at, residues.codes[position]] += weight
+        into.events[_GOING if last >= 0 else _FIRSTS, last + 1 if last >= 0 else at] += weight
+        if last >= 0 and position > last_position + 1:
+            into.events[_INSERTS, last + 1] += weight
+            into.events[_INSERTED, last + 1] += weight * min(position - last_position - 1, _LONGEST_COUNTED)
+        if last >= 0 and at > last + 1:
+            into.events[_DELETES, last + 1] += weight
+            into.events[_DELETE_ENDS, at] += weight
+        last, last_position = at, position
+    into.events[_LASTS, last + 1] += weight * (last >= 0)
 
 
-def _scores(residues: Residues, column: np.ndarray, width: int, weight: np.ndarray, spectrum: Spectrum) -> np.ndarray:
-    known = residues.codes < LETTERS
-    held = np.flatnonzero((column >= 0) & known)
-    at, codes, weight = column[held].astype(np.int64), residues.codes[held], weight[held]
-    counts = np.bincount(at * LETTERS + codes, weight, width * LETTERS).reshape(width, LETTERS) + 1e-9
-    totals = counts.sum(axis=1, keepdims=True)
-    blurred = np.maximum((counts / totals) @ _substitutions(spectrum), 1e-6)
-    frequencies = (counts + BLUR_SEQUENCES * blurred) / (totals + BLUR_SEQUENCES)
-    sums = np.array([np.bincount(at, feature * weight, width) for feature in residues.context[held].T])
-    scores = np.concatenate(
-        [LETTER_GAIN * np.log2(frequencies / spectrum.frequencies).T, CONTEXT_GAIN * sums / totals.T]
-    )
-    # Each column has mean odds 1 over the family's own residues, whatever their composition.
-    sample = np.flatnonzero(known)[:: known.sum() // _BACKGROUND_RESIDUES + 1]
-    bits = scores[residues.codes[sample]] + residues.context[sample] @ scores[LETTERS:]
-    scores[:LETTERS] += OFFSET_BITS - np.log2(np.exp2(bits).sum(axis=0) / max(len(sample), 1) + 1e-9)
-    return scores.astype(np.float32)
+@kernel
+def _tally(residues: Residues, column: np.ndarray, index: np.ndarray, weights: np.ndarray, into: _Tallies) -> None:
+    """`column` has the alignment's column of each position, or is negative; `index` has the HMM's for those, or -1."""
+    for row in range(len(weights)):
+        _tally_row(residues, column, index, row, weights[row], into)
 
 
-def _steps(residues: Residues, column: np.ndarray, width: int, weight: np.ndarray) -> np.ndarray:
-    held = np.flatnonzero(column >= 0)
-    at, weight = column[held] + 1, weight[held]
-    is_last = np.diff(owners(residues.offsets)[held], append=-1) != 0
-    is_first = np.roll(is_last, 1)
-    inserted = np.where(is_last, 0, np.diff(held, append=0) - 1)
-    deleted = np.where(is_last, 0, np.diff(at, append=0) - 1)
-
-    def counted(where: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        return np.bincount(where, weight * amounts, width + 1)
-
+def _steps(events: np.ndarray, distance: float) -> np.ndarray:
     def share(some: np.ndarray, of: np.ndarray, usual: float, sequences: float) -> np.ndarray:
         return (some + usual * sequences) / (of + sequences)
 
-    going, inserts, deletes = (counted(at, chosen) for chosen in (~is_last, inserted > 0, deleted > 0))
-    insert_steps = counted(at, np.minimum(inserted, _LONGEST_COUNTED))
-    delete_ends = counted(at + deleted, deleted > 0)
-    in_deletion = np.append(0, np.cumsum(deletes - delete_ends)[:-1])
-    steps = np.empty((topology.OPENS, width + 1), np.float32)
-    steps[topology.INSERT] = share(inserts, going, OPEN, GAP_SEQUENCES)
-    steps[topology.DELETE] = share(deletes, going, OPEN, GAP_SEQUENCES)
+    width = events.shape[1] - 1
+    in_deletion = np.maximum(np.append(0, np.cumsum(events[_DELETES] - events[_DELETE_ENDS], dtype=float)[:-1]), 0)
+    steps = np.empty((topology.FIRST_SCORE, width + 1), np.float32)
+    steps[topology.INSERT] = share(events[_INSERTS], events[_GOING], OPEN * distance, GAP_SEQUENCES)
+    steps[topology.DELETE] = share(events[_DELETES], events[_GOING], OPEN * distance, GAP_SEQUENCES)
     steps[topology.GO_ON] = (1 - steps[topology.INSERT]) * (1 - steps[topology.DELETE])
-    steps[topology.INSERT_END] = share(inserts, insert_steps, 1 - INSERT_ON, GAP_SEQUENCES / 4)
+    steps[topology.INSERT_END] = share(events[_INSERTS], events[_INSERTED], 1 - INSERT_ON, GAP_SEQUENCES / 4)
     steps[topology.INSERT_ON] = 1 - steps[topology.INSERT_END]
-    steps[topology.DELETE_END] = share(delete_ends, in_deletion, 1 - DELETE_ON, GAP_SEQUENCES / 4)
+    steps[topology.DELETE_END] = share(events[_DELETE_ENDS], in_deletion, 1 - DELETE_ON, GAP_SEQUENCES / 4)
     steps[topology.DELETE_ON] = 1 - steps[topology.DELETE_END]
-    total = weight[is_first].sum() + 1e-9
-    steps[topology.ENTER] = counted(at - 1, is_first) / total + ANYWHERE / width
-    steps[topology.EXIT] = counted(at, is_last) / total + ANYWHERE / width
+    steps[[topology.ENTER, topology.EXIT]] = (
+        events[[_FIRSTS, _LASTS]] / (events[_FIRSTS].sum() + 1e-9) + ANYWHERE / width
+    )
     return steps
 
 
-def bits_by_column(hmm: Hmm, residues: Residues, column: np.ndarray) -> np.ndarray:
-    """The summed scores of the residues in each column."""
-    held = np.flatnonzero((column >= 0) & (residues.codes < LETTERS))
-    bits = hmm.scores[residues.codes[held], column[held]] - OFFSET_BITS
-    owner = owners(residues.offsets)[held]
-    is_inner = np.minimum(held - residues.offsets[owner], residues.offsets[owner + 1] - 1 - held) >= _END_RESIDUES
-    bits += np.einsum("pf,fp->p", residues.context[held], hmm.scores[LETTERS:, column[held]]) * is_inner
-    return np.bincount(column[held], bits, hmm.width)
+class _Background:
+    """The family's own residues: how common each letter is, its mean context, and the spread round that."""
+
+    def __init__(self, residues: Residues, frequencies: np.ndarray) -> None:
+        step, letters = len(residues.codes) // _BACKGROUND_RESIDUES + 1, len(frequencies)
+        is_known = residues.codes[::step] < letters
+        codes, context = residues.codes[::step][is_known], residues.context[::step][is_known]
+        having = (codes == np.arange(letters)[:, None]).astype(np.float32)
+        counts = having.sum(axis=1) + frequencies
+        self.shares, self.means = counts / counts.sum(), having @ context / counts[:, None]
+        rest = context - self.means[codes]
+        self.covariance = rest.T @ rest / np.float32(len(codes) + 1)
+
+    def context_odds(self, by_feature: np.ndarray) -> np.ndarray:
+        """[letter, column]: the letter's share, times the mean odds of its contexts were those normal."""
+        spread = np.log(2) / 2 * ((self.covariance @ by_feature) * by_feature).sum(axis=0)
+        return self.shares[:, None] * np.exp2(self.means @ by_feature + spread)
 
 
-def hmm_of(residues: Residues, column: np.ndarray, width: int, spectrum: Spectrum) -> Hmm:
-    """`column` has the HMM's column for each position, or -1."""
-    weights = sequence_weights(residues, column)
-    weight = (weights * min(1 / (weights @ weights), MOST_SEQUENCES))[owners(residues.offsets)]
-    return Hmm(_steps(residues, column, width, weight), _scores(residues, column, width, weight, spectrum))
+@kernel
+def _sum_contexts(residues: Residues, column: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(weights)):
+        for position in range(residues.offsets[row], residues.offsets[row + 1]):
+            if column[position] >= 0:
+                own, context = sums[column[position]], residues.context[position]
+                for feature in range(len(context)):
+                    own[feature] += weights[row] * context[feature]
+
+
+class Builder:
+    """`runs` gives the residues their columns, or NO_COLUMN. Each sequence must have a column.
+
+    A context says what part of the fold a column is, so all HMMs have that of the whole family, weighed by `shares`.
+    """
+
+    def __init__(self, residues: Residues, runs: Runs, width: int, spectrum: Spectrum, shares: np.ndarray) -> None:
+        self.residues, self.column, self.width, self.spectrum = residues, runs.columns(), width, spectrum
+        self.run_owner = (np.searchsorted(residues.offsets, runs.edges[:-1], "right") - 1)[runs.column >= 0]
+        self.runs = runs.take(runs.column >= 0)
+        self.row_edges = self.runs.edges[np.searchsorted(self.run_owner, np.arange(len(residues.offsets)))]
+        sums = np.zeros((width, residues.context.shape[1]), np.float32)
+        _sum_contexts(residues, self.column, shares.astype(np.float32), sums)
+        self.by_feature = (CONTEXT_GAIN * sums.T / np.maximum(self.occupancy(shares)[0], 1e-9)).astype(np.float32)
+        self.context_odds = _Background(residues, spectrum.frequencies).context_odds(self.by_feature)
+        self.residues = residues._replace(context=residues.context[:0], opening=residues.opening[:0])
+
+    def occupancy(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each column, the weight of the sequences that fill it, and that as a share of those that span it."""
+        filled = self.runs.column_sums(weights[self.run_owner], self.width)
+        firsts, stops = self.runs.column_at(self.row_edges[:-1]), self.runs.column_at(self.row_edges[1:] - 1) + 1
+        steps = np.bincount(firsts, weights, self.width + 1) - np.bincount(stops, weights, self.width + 1)
+        return filled, filled / np.maximum(np.cumsum(steps[:-1]), 1e-9)
+
+    def scores(self, tallies: _Tallies, columns: np.ndarray, distance: float) -> np.ndarray:
+        spectrum, letters = self.spectrum, len(self.spectrum.frequencies)
+        counts = tallies.letters[:, :letters].T + np.float32(1e-9) * spectrum.frequencies[:, None]
+        totals = counts.sum(axis=0)
+        decay = np.exp(spectrum.decay * BLUR_LENGTH * distance).reshape(-1, letters).mean(axis=0)
+        blurred = np.maximum(((spectrum.to_letters * decay) @ spectrum.to_modes).T @ (counts / totals), 1e-6)
+        frequencies = (counts + BLUR_SEQUENCES * blurred) / (totals + BLUR_SEQUENCES)
+        by_letter = LETTER_GAIN * np.log2(frequencies / spectrum.frequencies[:, None])
+        # Each column has mean odds of about 1 over the family's own residues, whatever their composition.
+        mean_bits = np.log2((self.context_odds[:, columns] * np.exp2(by_letter)).sum(axis=0))
+        return np.concatenate([by_letter + OFFSET_BITS - mean_bits, self.by_feature[:, columns]])
+
+    def hmm(self, weights: np.ndarray, distance: float, spare: float = 0) -> Hmm:
+        """For sequences that differ from these in about `distance` of their letters. The `weights` sum to 1.
+
+        Besides the usual columns it has the commonest others, as far as they widen it by at most the share `spare`.
+        """
+        filled, present = self.occupancy(weights)
+        columns = _worthwhile(filled, present, spare)
+        index, letters = np.full(self.width, -1, np.int32), len(self.spectrum.frequencies)
+        index[columns] = np.arange(len(columns))
+        shapes = (len(columns), letters + 2), (_EVENTS, len(columns) + 1)
+        tallies = _Tallies(*(np.zeros(shape, np.float32) for shape in shapes))
+        counted = weights * min(1 / (weights @ weights), MOST_SEQUENCES)
+        _tally(self.residues, self.column, index, counted.astype(np.float32), tallies)
+        tracks = np.concatenate(
+            [_steps(tallies.events, distance), np.pad(self.scores(tallies, columns, distance), ((0, 0), (1, 0)))]
+        )
+        known = tallies.letters[:, :letters]
+        letter = np.where(known.max(axis=1) > _KNOWN_SHARE * known.sum(axis=1), known.argmax(axis=1), UNKNOWN)
+        sure = self.runs.column_sums(weights[self.run_owner] * self.runs.confidence, self.width)
+        return Hmm(
+            tracks.astype(np.float32),
+            columns.astype(np.int32),
+            outline(letter.astype(np.uint8), present[columns].astype(np.float32)),
+            (sure[columns] / filled[columns]).astype(np.float32),
+        )
+
+
+def usual_columns(filled: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """From the share of all sequences that fill each column, and of those that span it."""
+    return ((filled >= LEAST_SPANNED) & (present >= OCCUPANCY)) | (filled == filled.max())
+
+
+def _worthwhile(filled: np.ndarray, present: np.ndarray, spare: float) -> np.ndarray:
+    is_usual = usual_columns(filled, present)
+    rare = np.flatnonzero(~is_usual & (filled > 1e-9))
+    is_usual[rare[np.argsort(-filled[rare].round(9), kind="stable")[: int(spare * is_usual.sum())]]] = True
+    return np.flatnonzero(is_usual)

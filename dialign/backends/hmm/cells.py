@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from dialign.backends.hmm.building import Hmm
-from dialign.backends.hmm.residues import LETTERS, Residues
+from dialign.backends.hmm.residues import Residues
 from dialign.backends.posterior.recurrence import ColumnMachine
 from dialign.backends.posterior.sweep import PADDING, Odds, Posteriors, TrackLayout, posteriors, product_odds
-from dialign.backends.posterior.topology import COLUMNS, FIRST_SCORE, OPENS
-from dialign.core.diagonals import Pairs
+from dialign.backends.posterior.topology import BROKEN_HEAD, BROKEN_TAIL, COLUMNS, FIRST_SCORE, OPENS, TURN, TURN_ODDS
+from dialign.core.diagonals import Pairs, Window
+from dialign.core.sequences import offsets_of
 
 CUTOFF = 0.04
 WEIGHTS = {
@@ -20,31 +23,46 @@ WEIGHTS = {
     "long open": 0.1,  # beside the odds of a short insertion there
     "long extend": 0.96,
     "long close": 0.04,
+    TURN: TURN_ODDS,
 }
 
 
-def problem_of(hmm: Hmm, residues: Residues) -> tuple[Odds, TrackLayout, np.ndarray]:
-    """The odds, tracks and offsets that the passes take. The HMM is the first sequence."""
-    offsets = np.append(0, hmm.width + residues.offsets)
-    origins = offsets + PADDING
+class Batch(NamedTuple):
+    """Sequences, and the HMM that each meets."""
+
+    residues: Residues
+    hmms: Sequence[np.ndarray]  # their tracks
+    which: np.ndarray  # [sequence]
+    broken: (
+        np.ndarray
+    )  # [sequence]: the odds that it starts, or stops, at a given inner column because it is a fragment
+
+
+def problem_of(batch: Batch, window: Window | None = None) -> tuple[Odds, TrackLayout, np.ndarray, Pairs]:
+    """What the passes take. The HMMs count as further sequences. `window` has the rows of all the sequences."""
+    residues, count = batch.residues, len(batch.which)
+    size, widths = residues.offsets[-1], np.array([hmm.shape[1] - 1 for hmm in batch.hmms])
     # Sequences need no padding between them: cells outside a pair's window are masked, and gaps there lead nowhere.
-    origins[1:] += PADDING
-    tracks = np.zeros((FIRST_SCORE + len(hmm.scores), origins[-1] + PADDING + 1), np.float32)
-    tracks[:OPENS, PADDING : PADDING + hmm.width + 1] = hmm.steps
-    tracks[FIRST_SCORE:, PADDING + 1 : PADDING + hmm.width + 1] = hmm.scores
-    own = tracks[:, origins[1] + 1 : origins[-1] + 1]
+    starts = 2 * PADDING + size + offsets_of(widths + PADDING)
+    tracks = np.zeros((len(batch.hmms[0]), starts[-1]), np.float32)
+    for hmm, start in zip(batch.hmms, starts.tolist(), strict=False):
+        tracks[:, start : start + hmm.shape[1]] = hmm
+    origins, letters = PADDING + residues.offsets, len(tracks) - FIRST_SCORE - residues.context.shape[1]
+    tracks[BROKEN_HEAD, origins[:-1]] = tracks[BROKEN_TAIL, origins[1:]] = batch.broken
+    own = tracks[:, PADDING + 1 : PADDING + size + 1]
     own[OPENS] = residues.opening
-    own[FIRST_SCORE : FIRST_SCORE + LETTERS] = residues.codes == np.arange(LETTERS, dtype=np.uint8)[:, None]
-    own[FIRST_SCORE + LETTERS :] = residues.context.T
+    own[FIRST_SCORE : FIRST_SCORE + letters] = residues.codes == np.arange(letters, dtype=np.uint8)[:, None]
+    own[FIRST_SCORE + letters :] = residues.context.T
+    offsets = np.append(residues.offsets, size + np.cumsum(widths))
+    pairs = Pairs.whole(np.diff(offsets), np.arange(count), count + batch.which)
     odds = product_odds(COLUMNS, WEIGHTS, np.array([FIRST_SCORE, len(tracks)]), True)
-    return odds, TrackLayout(tracks[None], origins[:-1]), offsets
+    layout = TrackLayout(tracks[None], np.append(origins[:-1], starts[:-1]))
+    return odds, layout, offsets, pairs._replace(**window._asdict()) if window else pairs
 
 
-def hmm_cells(hmm: Hmm, residues: Residues) -> Posteriors:
-    """Cells of a column and a position of `residues`. A total is in bits against sharing nothing."""
-    odds, layout, offsets = problem_of(hmm, residues)
-    count = len(offsets) - 2
-    pairs = Pairs.whole(np.diff(offsets), np.zeros(count), np.arange(1, count + 1))
+def hmm_cells(batch: Batch, window: Window | None = None) -> Posteriors:
+    """Cells of a position and a column of its sequence's HMM. A total is in bits against sharing nothing."""
+    odds, layout, offsets, pairs = problem_of(batch, window)
     cells, ends, totals = posteriors(ColumnMachine, odds, layout, offsets, pairs, CUTOFF)
-    cells.second[:] -= hmm.width
+    cells.second[:] -= np.repeat(offsets[pairs.second].astype(np.int32), np.diff(ends, prepend=0))
     return Posteriors(cells, ends, totals - np.log2(WEIGHTS["unrelated"]))

@@ -1,4 +1,4 @@
-"""Proteins as a profile HMM reads them."""
+"""Sequences as a profile HMM reads them."""
 
 from __future__ import annotations
 
@@ -9,9 +9,7 @@ import numpy as np
 from dialign.backends.posterior.context import OUTPUT_TRACKS
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.backends.posterior.topology import FEATURES, OPENING
-from dialign.core.sequences import AMINO_ACIDS, Family
-
-LETTERS = len(AMINO_ACIDS)
+from dialign.core.sequences import Family
 
 
 class Residues(NamedTuple):
@@ -19,12 +17,17 @@ class Residues(NamedTuple):
 
     offsets: np.ndarray
     codes: np.ndarray
-    context: np.ndarray  # [position, feature], by the pair model's network; 0 for an unknown residue
-    opening: np.ndarray  # how much likelier than usual a gap is after it
+    context: np.ndarray  # float32 [position, feature], by the pair model's network; 0 for an unknown residue
+    opening: np.ndarray  # float32: how much likelier than usual a gap is after it
 
 
-def residues_of(family: Family, network: Network) -> Residues:
+def residues_of(family: Family, network: Network | None) -> Residues:
+    """Without a network there are no features."""
+    if network is None:
+        size = len(family.codes)
+        return Residues(family.offsets, family.codes, np.empty((size, 0), np.float32), np.ones(size, np.float32))
     outputs = outputs_of(network, family.codes, family.offsets)
     opening = np.exp(np.clip(outputs[:, OUTPUT_TRACKS.index(OPENING)], -3, 2))
-    context = outputs[:, len(OUTPUT_TRACKS) - FEATURES : len(OUTPUT_TRACKS)] * (family.codes < LETTERS)[:, None]
+    context = np.ascontiguousarray(outputs[:, len(OUTPUT_TRACKS) - FEATURES : len(OUTPUT_TRACKS)])
+    context[family.codes >= family.unknown] = 0
     return Residues(family.offsets, family.codes, context, opening)

@@ -13,8 +13,10 @@ import numpy as np
 from dialign.runtime.jit import helper, kernel
 from dialign.runtime.simd import LANES, aligned_empty, load, maximum, splat, store
 
-# Products are made in tiles of this many positions by this many units. Every width is a multiple of the second.
-_ROWS, UNITS = 4, 2 * LANES
+# Products are made in tiles of this many positions by one vector, which just fit the sixteen registers of AVX2.
+_ROWS = 6
+# Every width is a multiple of this.
+UNITS = 2 * LANES
 TAPS = 3
 
 
@@ -46,37 +48,36 @@ class _Work(NamedTuple):
 
 
 @helper
-def _add_pair(sums: tuple, value: float, low: np.ndarray, high: np.ndarray) -> tuple:
-    return sums[0] + splat(value) * low, sums[1] + splat(value) * high
+def _load_three(array: np.ndarray, row: int, unit: int) -> tuple:
+    return load(array, (row, unit)), load(array, (row + 1, unit)), load(array, (row + 2, unit))
 
 
 @helper
-def _load_pair(array: np.ndarray, row: int, unit: int) -> tuple:
-    return load(array, (row, unit)), load(array, (row, unit + LANES))
+def _add_three(sums: tuple, rows: np.ndarray, inner: int, weights: np.ndarray) -> tuple:
+    first, second = sums[0] + splat(rows[0, inner]) * weights, sums[1] + splat(rows[1, inner]) * weights
+    return first, second, sums[2] + splat(rows[2, inner]) * weights
 
 
 @helper
-def _store_pair(array: np.ndarray, row: int, unit: int, sums: tuple) -> None:
+def _store_three(array: np.ndarray, row: int, unit: int, sums: tuple) -> None:
     store(array, (row, unit), sums[0])
-    store(array, (row, unit + LANES), sums[1])
+    store(array, (row + 1, unit), sums[1])
+    store(array, (row + 2, unit), sums[2])
 
 
 @helper
 def _add_product(source: np.ndarray, shift: int, weights: np.ndarray, top: int, stop: int, target: np.ndarray) -> None:
     """target[row] += source[row + shift] . weights, from `top` to `stop` and on to the end of that tile."""
-    for unit in range(0, weights.shape[1], UNITS):
+    for unit in range(0, weights.shape[1], LANES):
         for row in range(top, stop, _ROWS):
-            a, b = _load_pair(target, row, unit), _load_pair(target, row + 1, unit)
-            c, d = _load_pair(target, row + 2, unit), _load_pair(target, row + 3, unit)
-            rows = source[row + shift : row + shift + _ROWS]
+            upper, lower = _load_three(target, row, unit), _load_three(target, row + 3, unit)
+            upper_rows, lower_rows = source[row + shift :], source[row + shift + 3 :]
             for inner in range(len(weights)):
-                low, high = _load_pair(weights, inner, unit)
-                a, b = _add_pair(a, rows[0, inner], low, high), _add_pair(b, rows[1, inner], low, high)
-                c, d = _add_pair(c, rows[2, inner], low, high), _add_pair(d, rows[3, inner], low, high)
-            _store_pair(target, row, unit, a)
-            _store_pair(target, row + 1, unit, b)
-            _store_pair(target, row + 2, unit, c)
-            _store_pair(target, row + 3, unit, d)
+                vector = load(weights, (inner, unit))
+                upper = _add_three(upper, upper_rows, inner, vector)
+                lower = _add_three(lower, lower_rows, inner, vector)
+            _store_three(target, row, unit, upper)
+            _store_three(target, row + 3, unit, lower)
 
 
 @helper

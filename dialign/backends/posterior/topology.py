@@ -204,36 +204,41 @@ def _ancestors() -> Topology:
 ANCESTORS = _ancestors()
 
 
-# Rows of a profile HMM's tracks. Each is about the step from its column to the next; sequences have only OPENS.
-ENTER, EXIT, GO_ON, INSERT, DELETE, INSERT_ON, INSERT_END, DELETE_ON, DELETE_END, OPENS, FIRST_SCORE = range(11)
+# Rows of a profile HMM's tracks, each about the step from its column to the next; and those of a sequence beside it.
+ENTER, EXIT, GO_ON, INSERT, DELETE, INSERT_ON, INSERT_END, DELETE_ON, DELETE_END, FIRST_SCORE = range(10)
+OPENS, BROKEN_HEAD, BROKEN_TAIL = range(3)
 
 
 def _columns() -> Topology:
-    """A profile HMM down the rows against a sequence across. A block passes any stretch of both at odds 1."""
+    """A sequence down the rows against a profile HMM across. A block passes any stretch of both at odds 1."""
     states = (
         State("match", Move.DIAGONAL, 0, start="end match", end="end match"),
-        State("insert", Move.ACROSS),
-        State("long insert", Move.ACROSS),
-        State("delete", Move.DOWN),
+        State("insert", Move.DOWN),
+        State("long insert", Move.DOWN),
+        State("delete", Move.ACROSS),
         State("block down", Move.DOWN, start="end block", end="end block"),
         State("block across", Move.ACROSS, start="end block", end="end block"),
     )
     edges = [
-        Edge("match", "match", None, Factor(GO_ON, None)),
-        Edge("match", "insert", None, Factor(INSERT, OPENS)),
-        Edge("insert", "insert", None, Factor(INSERT_ON, None)),
-        Edge("insert", "match", None, Factor(INSERT_END, None)),
-        Edge("insert", "delete", "insert to delete", Factor(INSERT_END, None)),
-        Edge("match", "long insert", "long open", Factor(INSERT, OPENS)),
+        Edge("match", "match", None, Factor(None, GO_ON)),
+        Edge("match", "insert", None, Factor(OPENS, INSERT)),
+        Edge("insert", "insert", None, Factor(None, INSERT_ON)),
+        Edge("insert", "match", None, Factor(None, INSERT_END)),
+        Edge("insert", "delete", "insert to delete", Factor(None, INSERT_END)),
+        Edge("match", "long insert", "long open", Factor(OPENS, INSERT)),
         Edge("long insert", "long insert", "long extend"),
         Edge("long insert", "match", "long close"),
-        Edge("match", "delete", None, Factor(DELETE, OPENS)),
-        Edge("delete", "delete", None, Factor(DELETE_ON, None)),
-        Edge("delete", "match", None, Factor(DELETE_END, None)),
+        Edge("match", "delete", None, Factor(OPENS, DELETE)),
+        Edge("delete", "delete", None, Factor(None, DELETE_ON)),
+        Edge("delete", "match", None, Factor(None, DELETE_END)),
         Edge("block down", "block across", "unrelated"),
+        Edge("block across", "block down", TURN),
+        # A fragment may start and stop at any column.
+        Edge("block across", "match", None, Factor(BROKEN_HEAD, None)),
+        Edge("match", "block across", None, Factor(BROKEN_TAIL, None)),
     ]
     for block in ("block down", "block across"):
-        edges += [Edge("match", block, None, Factor(EXIT, None)), Edge(block, "match", None, Factor(ENTER, None))]
+        edges += [Edge("match", block, None, Factor(None, EXIT)), Edge(block, "match", None, Factor(None, ENTER))]
         edges.append(Edge(block, block, None))
     return Topology(states, tuple(edges))
 

@@ -16,24 +16,36 @@ from dialign.runtime.jit import kernel
 
 # A foreign end goes beyond the other rows' ends, unless that leaves a gap of more than this many times its length.
 _FARTHEST_END = 4
+LEFT, RIGHT, SLOT, LENGTH = range(4)
 
 
 @kernel
-def _widen_slots(insertions: Insertions, order: np.ndarray, widths: np.ndarray) -> None:
+def _widen_slots(needs: np.ndarray, widths: np.ndarray) -> None:
     """Each insertion adds to its slot what its room still lacks."""
-    for one in order:
-        lacking = insertions.stretches.stops[one] - insertions.stretches.starts[one] + 1
-        slot = insertions.left[one] + 1
-        while lacking > 0 and slot <= insertions.right[one]:
+    for need in needs:
+        lacking, slot = need[LENGTH] + 1, need[LEFT] + 1
+        while lacking > 0 and slot <= need[RIGHT]:
             lacking, slot = lacking - widths[slot] - 1, slot + 1
-        widths[insertions.slot[one]] += max(lacking, 0)
+        widths[need[SLOT]] += max(lacking, 0)
+
+
+def needs_of(insertions: Insertions) -> np.ndarray:
+    """[insertion, LEFT | RIGHT | SLOT | LENGTH]"""
+    return np.column_stack([*insertions[1:], insertions.stretches.stops - insertions.stretches.starts])
+
+
+def slot_starts(needs: np.ndarray, width: int) -> np.ndarray:
+    """[slot]: its first new column; then one more than the new width. Each old column follows its slot."""
+    widths = np.zeros(width + 1, np.int64)
+    _widen_slots(needs[np.argsort(needs[:, RIGHT] - needs[:, LEFT], kind="stable")], widths)
+    return offsets_of(widths + 1)
 
 
 def _unknown_counts(family: Family, stretches: Stretches) -> np.ndarray:
     return np.array([np.count_nonzero(family.codes[start:stop] == family.unknown) for start, stop in zip(*stretches)])
 
 
-def _clear_of_claims(insertions: Insertions, family: Family, is_claimed: np.ndarray) -> Insertions:
+def clear_of_claims(insertions: Insertions, family: Family, is_claimed: np.ndarray) -> Insertions:
     """With ends in the outermost slots, and the room of each long stretch cut down to have no claimed column."""
     loose, left, right, slot = insertions
     width, lengths = len(is_claimed), loose.stops - loose.starts
@@ -49,6 +61,25 @@ def _clear_of_claims(insertions: Insertions, family: Family, is_claimed: np.ndar
     return Insertions(loose, left, np.where(is_long, np.minimum(right, claims[following]), right), slot)
 
 
+def laid(
+    placed: Runs, offsets: np.ndarray, insertions: Insertions, starts: np.ndarray, counts: np.ndarray, in_halves: bool
+) -> Runs:
+    """In the new columns. `starts` are those of the slots, and `counts` has the residues of each old column."""
+    loose, left, right, _ = insertions
+    lengths, is_loose = loose.stops - loose.starts, placed.column < 0
+    places, firsts, stops = starts[1:-1] - 1, starts[left + 1], starts[right + 1] - 1
+    # An end lies beside its neighbour, and any other stretch on the side where it has more company.
+    company = offsets_of(np.bincount(places, counts, starts[-1]))
+    is_left = company[firsts + lengths] - company[firsts] >= company[stops] - company[stops - lengths]
+    is_end = [np.isin(loose.stops, offsets), np.isin(loose.starts, offsets)]
+    on_left = np.select(is_end, [lengths, 0], (lengths + 1) // 2 if in_halves else lengths * is_left)
+    column, own = placed.column.copy(), np.repeat(np.arange(len(lengths)), lengths)
+    within = placed.edges[:-1][is_loose] - loose.starts[own]
+    # An inserted residue passes as a column beyond the old ones, so that one mapping serves all.
+    column[is_loose] = len(counts) + within + np.where(within < on_left[own], firsts[own], (stops - lengths)[own])
+    return Runs(placed.edges, column, placed.confidence * ~is_loose).moved(np.append(places, np.arange(starts[-1])))
+
+
 def packed(
     placed: Runs, family: Family, is_claimed: np.ndarray, may_slide: bool, in_halves: bool = False
 ) -> tuple[Runs, np.ndarray]:
@@ -58,21 +89,6 @@ def packed(
     """
     width = len(is_claimed)
     placed, insertions = slotted(placed, family, width, may_slide)
-    is_head, is_tail = insertions.left < 0, insertions.right == width
-    loose, left, right, _ = insertions = _clear_of_claims(insertions, family, is_claimed & (not in_halves))
-    widths, lengths = np.zeros(width + 1, np.int64), loose.stops - loose.starts
-    _widen_slots(insertions, np.argsort(right - left, kind="stable"), widths)
-    slot_start = offsets_of(widths + 1)
-    places, firsts, stops = slot_start[1:-1] - 1, slot_start[left + 1], slot_start[right + 1] - 1
-    # An end lies beside its neighbour, and any other stretch on the side where it has more company.
-    company, is_loose = np.zeros(slot_start[-1]), placed.column < 0
-    company[places] = placed.take(~is_loose).column_sums(None, width)
-    company = np.append(0, np.cumsum(company))
-    is_left = company[firsts + lengths] - company[firsts] >= company[stops] - company[stops - lengths]
-    on_left = np.select([is_tail, is_head], [lengths, 0], (lengths + 1) // 2 if in_halves else lengths * is_left)
-    column, own = placed.column.copy(), np.repeat(np.arange(len(lengths)), lengths)
-    within = placed.edges[:-1][is_loose] - loose.starts[own]
-    # An inserted residue passes as a column beyond the old ones, so that one mapping serves all.
-    column[is_loose] = width + within + np.where(within < on_left[own], firsts[own], (stops - lengths)[own])
-    runs = Runs(placed.edges, column, placed.confidence * ~is_loose)
-    return runs.moved(np.append(places, np.arange(slot_start[-1]))), places
+    insertions = clear_of_claims(insertions, family, is_claimed & (not in_halves))
+    starts, counts = slot_starts(needs_of(insertions), width), placed.take(placed.column >= 0).column_sums(None, width)
+    return laid(placed, family.offsets, insertions, starts, counts, in_halves), starts[1:-1] - 1

@@ -57,7 +57,7 @@ def _choose(choices: _Choices, unbroken: np.ndarray, holders: np.ndarray, slot: 
             holders[slot[one]] += 1
 
 
-def _insertions(placed: Runs, offsets: np.ndarray, width: int) -> Insertions:
+def insertions_of(placed: Runs, offsets: np.ndarray, width: int) -> Insertions:
     """Each in the slot after its left neighbour, and a head in that before its right one."""
     loose = stretches_of(placed, placed.column < 0, offsets)
     is_head, is_tail = np.isin(loose.starts, offsets), np.isin(loose.stops, offsets)
@@ -109,7 +109,7 @@ def _slid(placed: Runs, family: Family, some: Stretches, steps: np.ndarray) -> R
 
 def slotted(placed: Runs, family: Family, width: int, may_slide: bool) -> tuple[Runs, Insertions]:
     """`placed` has NO_COLUMN for what is inserted. Only an inner insertion that needs new columns has a choice."""
-    loose, left, right, _ = _insertions(placed, family.offsets, width)
+    loose, left, right, _ = insertions_of(placed, family.offsets, width)
     lengths = loose.stops - loose.starts
     needs_columns = (lengths >= right - left) | ((lengths >= long_stretch(family.type)) & (lengths != right - left - 1))
     chosen = np.flatnonzero(needs_columns & (left >= 0) & (right < width))
@@ -121,6 +121,6 @@ def slotted(placed: Runs, family: Family, width: int, may_slide: bool) -> tuple[
         _choose(choices, _unbroken(placed, family.offsets, width), np.zeros(width + 1, np.int64), slot, choice)
     if (moves := choice != _SLIDE).any():
         placed = _slid(placed, family, loose.take(chosen[moves]), choice[moves] - _SLIDE)
-    insertions = _insertions(placed, family.offsets, width)
+    insertions = insertions_of(placed, family.offsets, width)
     insertions.slot[chosen] = slot
     return placed, insertions

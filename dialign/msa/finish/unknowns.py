@@ -94,12 +94,16 @@ def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray) -
     """
     owner = np.searchsorted(family.offsets, stretches.starts, "right") - 1
     is_head, is_tail = stretches.starts == family.offsets[owner], stretches.stops == family.offsets[owner + 1]
-    owner, is_head, is_tail, starts, stops = (
-        one[~(is_head & is_tail)] for one in (owner, is_head, is_tail, *stretches)
+    starts, stops = stretches
+    before, after = np.where(is_head, stops, starts - 1), np.where(is_tail, starts - 1, stops)
+    # A stretch needs neighbours with columns to hold it.
+    held = np.flatnonzero(~(is_head & is_tail))
+    held = held[np.minimum(runs.column_at(before[held]), runs.column_at(after[held])) >= 0]
+    is_head, is_tail, starts, stops, before, after = (
+        one[held] for one in (is_head, is_tail, *stretches, before, after)
     )
     if len(starts) == 0:
         return runs
-    before, after = np.where(is_head, stops, starts - 1), np.where(is_tail, starts - 1, stops)
     first = np.where(is_head, 0, runs.column_at(before) + 1)
     stop = np.where(is_tail, len(good), runs.column_at(after))
     cut = runs.cut(np.concatenate([starts, stops]))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from dialign.candidates.sketch import sketch_of
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record, as_bytes
 from dialign.core.tree import Tree
-from dialign.msa.closeness import LONGEST_UNSEEDED, close_meeting
-from dialign.msa.gathering import Clade
-from dialign.msa.meeting import Meeting, extent_of, interleaved, vouched
+from dialign.msa.clades.closeness import LONGEST_UNSEEDED, close_meeting
+from dialign.msa.clades.gathering import Clade
+from dialign.msa.clades.meeting import Meeting, extent_of, interleaved, vouched
+from dialign.msa.plan import WORTH_FORKING
 from dialign.runtime.events import stage
-from dialign.runtime.threads import map_in_threads
+from dialign.runtime.processes import map_in_workers
 
 _HOSTS_TRIED = 4
 _ROUNDS = 4
@@ -46,6 +47,18 @@ class Node:
     size: int = 1
     indels: float = 0  # found below it
     substitutions: float = 0
+
+    def __reduce__(self) -> tuple[Callable[..., Node], tuple[list[dict[str, Any]]]]:
+        """Flat, since a clade may be deeper than pickle can recurse."""
+        return _rebuilt, ([vars(node) | {"children": len(node.children)} for node in _children_first(self)],)
+
+
+def _rebuilt(fields: list[dict[str, Any]]) -> Node:
+    made: list[Node] = []
+    for own in fields:
+        children = tuple(made.pop() for _ in range(own["children"]))[::-1]
+        made.append(Node(**own | {"children": children}))
+    return made[0]
 
 
 class _Grown(NamedTuple):
@@ -154,9 +167,11 @@ class Grower:
         tree = Tree(children, np.zeros(2 * len(nodes) - 1))
         ready = {index: _Grown(node, None) for index, node in enumerate(nodes)}
         aside: list[Node] = []
-        for tops in tree.waves(_TASKS):
+        # The first wave of the first round is most of the work, and its clades are small to send back.
+        is_large = not any(node.children for node in nodes) and leaders.offsets[-1] > WORTH_FORKING
+        for wave, tops in enumerate(tree.waves(_TASKS)):
             with stage("close relatives", 0.6):
-                results = map_in_threads(lambda top: self.climb(tree, top, ready), tops, threads)
+                results = map_in_workers(lambda top: self.climb(tree, top, ready), tops, threads, is_large and not wave)
             for top, (grown, left_over) in zip(tops, results, strict=True):
                 ready[top] = grown
                 aside += left_over

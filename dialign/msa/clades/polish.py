@@ -14,14 +14,11 @@ from dialign.backends.ancestral.model import FamilyModel
 from dialign.candidates.joining import Joins
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, offsets_of
-from dialign.msa.ancestry import Ancestry, Placed, tree_of, united
-from dialign.msa.meeting import interleaved, meet, vouched
-from dialign.msa.plan import PIECE_BYTES
-from dialign.runtime.threads import map_in_threads
+from dialign.msa.clades.ancestry import Ancestry, Placed, tree_of, united
+from dialign.msa.clades.meeting import interleaved, meet, vouched
+from dialign.msa.plan import MOST_IN_CLADES, PIECE_BYTES, WORTH_FORKING
+from dialign.runtime.processes import map_in_workers
 
-PASSES = 1
-# Distances and the tree grow with the square and the cube of this.
-MOST_SEQUENCES = 2500
 # A pass costs by the residue, so in a large clade it takes this much mean doubt for each to be worth one.
 _LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 1e-11
 _SHORTEST_PIECE = 300
@@ -131,7 +128,9 @@ def _pass(
     joins = tree_of(family, runs, width, model)
     columns = np.split(runs.columns(), family.offsets[1:-1])
     needed = 2.5 * family.offsets[-1] * (4 * len(model.spectrum.decay) + 24)
-    cuts = _cuts(runs, family.offsets, width, max(min(int(needed // PIECE_BYTES) + 1, width // _SHORTEST_PIECE), 1))
+    # An even number of pieces keeps two cores busy.
+    pieces = 2 * round(needed / PIECE_BYTES / 2 + 0.25)
+    cuts = _cuts(runs, family.offsets, width, max(min(pieces, width // _SHORTEST_PIECE), 1))
     edges = np.array([np.searchsorted(own, cuts) for own in columns])
 
     def polished_piece(piece: int) -> tuple[list[np.ndarray], list[np.ndarray], int]:
@@ -147,7 +146,8 @@ def _pass(
         confidences = [polisher.confidence.get(leaf, nothing) for leaf in range(len(rows))]
         return places, confidences, max(int(own.max(initial=-1)) for own in places) + 1
 
-    places, confidences, widths = zip(*map_in_threads(polished_piece, range(len(cuts) - 1), threads), strict=True)
+    done = map_in_workers(polished_piece, range(len(cuts) - 1), threads, family.offsets[-1] > WORTH_FORKING)
+    places, confidences, widths = zip(*done, strict=True)
     starts = offsets_of(widths).tolist()
     column = np.concatenate([piece[row] + start for row in range(len(family)) for piece, start in zip(places, starts)])
     confidence = np.concatenate([piece[row] for row in range(len(family)) for piece in confidences])
@@ -158,9 +158,8 @@ def polished(family: Family, runs: Runs, width: int, model: FamilyModel, threads
     """The runs of the aligned sequences of `family`, and the width, after polishing if that is worth its cost."""
     doubt = float((1 - runs.confidence) @ runs.lengths) / family.offsets[-1]
     is_sure = doubt <= (_LEAST_DOUBT * family.offsets[-1] if family.offsets[-1] > _LARGE_RESIDUES else 0)
-    if 2 < len(family) <= MOST_SEQUENCES and not is_sure:
-        for _ in range(PASSES):
-            runs, width = _pass(family, runs, width, model, threads)
+    if 2 < len(family) <= MOST_IN_CLADES and not is_sure:
+        return _pass(family, runs, width, model, threads)
     return runs, width
 
 
@@ -168,6 +167,6 @@ def redrawn(
     family: Family, runs: Runs, width: int, model: FamilyModel, threads: int, random: np.random.Generator
 ) -> tuple[Runs, int]:
     """As `polished`, but each path is drawn from its posterior."""
-    if not 1 < len(family) <= MOST_SEQUENCES or runs.confidence.min() == 1:
+    if not 1 < len(family) <= MOST_IN_CLADES or runs.confidence.min() == 1:
         return runs, width
     return _pass(family, runs, width, model, threads, int(random.integers(1 << 31)))

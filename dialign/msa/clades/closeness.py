@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import Profile
-from dialign.msa.meeting import NEARLY_SAME, Meeting, extent_of, meet_anew, seeded_guide
+from dialign.msa.clades.meeting import Meeting, extent_of, meet_anew, seeded_guide
+from dialign.msa.paths import NEARLY_SAME
 
 
 class Reach(NamedTuple):

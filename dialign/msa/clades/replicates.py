@@ -8,9 +8,9 @@ from dialign.core.diagonals import single_cells
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, offsets_of
 from dialign.engine.path import Costs, Side, best_path
-from dialign.msa.gathering import Gathering
-from dialign.msa.polishing import redrawn
-from dialign.msa.relatives import family_model
+from dialign.msa.clades.gathering import Gathering
+from dialign.msa.clades.polish import redrawn
+from dialign.msa.model import family_model
 from dialign.msa.settings import Settings
 
 

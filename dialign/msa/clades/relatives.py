@@ -4,36 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.backends.ancestral.model import FamilyModel, model_for
-from dialign.backends.posterior.backend import evolution_of
+from dialign.backends.ancestral.model import FamilyModel
 from dialign.core.sequences import Family
-from dialign.msa.clades import Grower, Node, clade_of, cut_at
-from dialign.msa.closeness import is_far
-from dialign.msa.gathering import Clade
-from dialign.msa.loops import with_loops_realigned
-from dialign.msa.plan import MOST_TOGETHER, suits_engine, suits_profile
-from dialign.msa.polishing import polished
+from dialign.msa.clades.closeness import is_far
+from dialign.msa.clades.gathering import Clade
+from dialign.msa.clades.growth import Grower, Node, clade_of, cut_at
+from dialign.msa.clades.loops import with_loops_realigned
+from dialign.msa.clades.polish import polished
+from dialign.msa.model import family_model
+from dialign.msa.plan import (
+    FEW_CLADES,
+    MOST_TOGETHER,
+    SMALL_FAMILY,
+    are_many_clades,
+    is_cheap_to_fold,
+    suits_engine,
+    suits_profile,
+)
 from dialign.msa.settings import Settings
 from dialign.runtime.events import stage
-from dialign.scoring.genetic_codes import codon_table
 
 # The fitted rate of indels counts as this many seen.
 _PRIOR_INDELS = 5
-FEW_CLADES, _FEW_SHARE = 8, 0.08
-# A small family costs the engine little, so it is taken for distant sooner.
-_SMALL_FAMILY, _FEW_IN_SMALL = 32, 3
 _FAR_DOUBT, _FAR_DOUBT_IN_SMALL = 0.25, 0.05
 _PAIRS_TRIED, _MOST_TRIED, _SAMPLE = 9, 1000, 80
 _CUTS = (0.1, 0.2, 0.4)
-# Ancestors know nothing of base pairs, so among a few short RNAs they stand only for the closest.
-_FEW_RNAS, _SHORT_RNA, _RNA_CUT = 60, 600, 0.02
-
-
-def family_model(family: Family, settings: Settings) -> FamilyModel:
-    evolution = evolution_of(settings.backend, family.type)
-    if settings.read_by_code is not None:
-        evolution = evolution.by_single_bases(codon_table(settings.read_by_code))
-    return model_for(family, evolution)
+_RNA_CUT = 0.02
 
 
 def with_own_rate(model: FamilyModel, top: Node) -> FamilyModel:
@@ -46,12 +42,9 @@ def _is_distant(grower: Grower, sequences: np.ndarray, tops: list[Node]) -> bool
 
     The first alone also holds for a close family among strays, and the second for a mix of a few close families.
     """
-    is_small = len(sequences) <= _SMALL_FAMILY
-    if len(tops) <= (_FEW_IN_SMALL if is_small else max(FEW_CLADES, _FEW_SHARE * len(sequences))):
+    if not are_many_clades(len(tops), len(sequences), grower.family.type):
         return False
-    # Many long genes are better left as clades, however distant.
-    if not is_small and grower.family.type != "protein":
-        return False
+    is_small = len(sequences) <= SMALL_FAMILY
     model, random, votes = grower.model, np.random.default_rng(0), 0
     for _ in range(_PAIRS_TRIED):
         pair = random.choice(sequences, 2, replace=False)
@@ -69,10 +62,6 @@ def _affordable(tops: list[Node]) -> list[Node]:
     return tops
 
 
-def _is_cheap_to_fold(family: Family) -> bool:
-    return family.type == "rna" and len(family) <= _FEW_RNAS and family.lengths.max() <= _SHORT_RNA
-
-
 def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Node]:
     if suits_profile(grower.family.subset(sequences), settings) and settings.strategy in ("auto", "groups"):
         sample = np.sort(np.random.default_rng(settings.seed).choice(sequences, _SAMPLE, replace=False))
@@ -81,7 +70,7 @@ def _tops(grower: Grower, sequences: np.ndarray, settings: Settings) -> list[Nod
             is_few = len(sequences) <= MOST_TOGETHER
             return cut_at(grower.grow(sequences, settings.seed, settings.threads), _CUTS[1]) if is_few else []
     tops = grower.grow(sequences, settings.seed, settings.threads)
-    if _is_cheap_to_fold(grower.family):
+    if is_cheap_to_fold(grower.family):
         tops = cut_at(tops, _RNA_CUT)
     return _affordable(tops) if _is_distant(grower, sequences, tops) else tops
 

@@ -16,14 +16,15 @@ from dialign.core.regions import by_runs
 from dialign.core.runs import NO_COLUMN, Runs, join_runs
 from dialign.core.sequences import Family, Leader, offsets_of
 from dialign.core.stretches import long_stretch
-from dialign.msa.expanding import expanded
+from dialign.msa.clades.expansion import expanded
+from dialign.msa.clades.gathering import Clade, Gathering, consensus_of
 from dialign.msa.finish.claims import shared_columns
 from dialign.msa.finish.packing import packed
-from dialign.msa.gathering import Clade, Gathering, consensus_of
+from dialign.msa.plan import WORTH_FORKING
+from dialign.msa.routes import columns_of
 from dialign.msa.settings import MIN_CONFIDENCE, Settings
-from dialign.msa.strategies import columns_of
 from dialign.runtime.events import Observer, observed_by
-from dialign.runtime.threads import map_in_threads
+from dialign.runtime.processes import map_in_workers
 
 # Indels that fall evenly, as ancestors expect, have a variance equal to their mean in windows of this many columns.
 _WINDOW, _LEAST_DISPERSION = 40, 2.0
@@ -87,7 +88,7 @@ def _realigned(pieces: Family, runs: Runs, settings: Settings) -> Runs:
     text = consensus_of(pieces, stacked)
     sizes = zip(starts[:-1].tolist(), starts[1:].tolist(), np.bincount(kind).tolist(), strict=True)
     leaders = Family(tuple(Leader("", text[start:stop], size) for start, stop, size in sizes), pieces.type)
-    draft = expanded(Gathering(stacked, starts, kind), np.arange(starts[-1]), columns_of(leaders, settings, 1))
+    draft = expanded(Gathering(stacked, starts, kind), np.arange(starts[-1]), columns_of(leaders, settings))
     is_claimed = shared_columns(draft.runs, len(draft.is_spare), settings.least_confidence)
     # What has no partner is not worth a gap.
     column, confidence = draft.runs.columns(), draft.runs.confidences()
@@ -109,7 +110,7 @@ def _of_clade(family: Family, runs: Runs, width: int, settings: Settings) -> tup
         pieces = family.pieces(*(cuts[:, loop].T - family.offsets[:-1]))
         return _realigned(pieces, own._replace(column=own.column - loops[loop, 0]), inner)
 
-    parts = map_in_threads(of_loop, range(len(loops)), settings.threads)
+    parts = map_in_workers(of_loop, range(len(loops)), settings.threads, family.offsets[-1] > WORTH_FORKING)
     grown = offsets_of(np.array([part.width for part in parts]) - np.diff(loops)[:, 0])
     runs = runs._replace(
         column=(runs.column + grown[np.searchsorted(loops[:, 1], runs.column, "right")]).astype(np.int32)

@@ -11,10 +11,11 @@ from dialign.candidates.seeds import Seeds
 from dialign.candidates.sketch import representatives, similarities, sketch_of
 from dialign.candidates.windows import is_long, narrow
 from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs, cells_of, single_cells
-from dialign.core.runs import NO_COLUMN, Runs
+from dialign.core.runs import NO_COLUMN, Runs, join_runs
 from dialign.core.sequences import Family, owners
 from dialign.engine.path import Side, best_path
 from dialign.engine.strangers import beside_relatives
+from dialign.msa.place.base import Base
 from dialign.msa.settings import Settings
 from dialign.msa.steps import REFINEMENT_POWER, path_costs, surveyed_pairs
 from dialign.runtime.events import stage
@@ -22,8 +23,6 @@ from dialign.runtime.threads import map_in_threads
 
 # A new sequence is compared with this many of its nearest in the base, and with this many that stand for the rest.
 NEAREST, SPREAD = 10, 5
-# Shorter insertions hold too little to tell which are homologous.
-SHORTEST_INSERTION = 10
 _CLOSENESS_POWER = 2.5
 _TIGHT_IDENTITY = (0.5, 0.8)
 _MEMBERS_OF_BASE = 300
@@ -156,7 +155,7 @@ def place(base: Group, groups: list[Group], settings: Settings) -> list[Placemen
     return placements
 
 
-def placed_singly(base: Group, new: Family, settings: Settings) -> list[Runs]:
-    """For each new sequence, the base's column for each residue, or NO_COLUMN."""
+def placed_singly(base: Base, new: Family, settings: Settings) -> Runs:
     groups = [Group.alone(new.subset([sequence])) for sequence in range(len(new))]
-    return [placement.runs() for placement in place(base, groups, settings)]
+    placements = place(Group(base.family, base.runs.columns(), base.width), groups, settings)
+    return join_runs([placement.runs() for placement in placements])

@@ -53,7 +53,7 @@ def _of_distinct(family: Family, free: np.ndarray, settings: Settings) -> Gather
     """Only the sequences `free` may join a clade."""
     clades = []
     if settings.joins_relatives and len(free) > 1:
-        from dialign.msa.relatives import clades_of
+        from dialign.msa.clades.relatives import clades_of
 
         clades = clades_of(family, free, settings)
     first_member, widths = np.arange(len(family)), family.lengths.copy()
@@ -69,7 +69,7 @@ def _of_distinct(family: Family, free: np.ndarray, settings: Settings) -> Gather
         clade.runs._replace(column=clade.runs.column + np.int32(starts[clade_of[clade.members[0]]])) for clade in clades
     ]
     order = np.concatenate([lone, *(clade.members for clade in clades)])
-    return Gathering(join_runs(parts).rows(offsets_of(family.lengths[order]), np.argsort(order)), starts, clade_of)
+    return Gathering(join_runs(parts).in_order(family.lengths, order), starts, clade_of)
 
 
 def gather(family: Family, settings: Settings) -> Gathering:

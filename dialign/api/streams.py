@@ -1,0 +1,257 @@
+"""Jobs too large to hold: read, aligned and written a chunk at a time. The bytes are those of `align` and `add`."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dialign.api.aligning import check_same_kind
+from dialign.api.inputs import check_seed, on_one_strand, oriented, settings_of, warn_of_rotations
+from dialign.api.remarks import Remarks, remarks_on
+from dialign.core.alignment import Alignment, layout_of
+from dialign.core.layout import Layout
+from dialign.core.sequences import Family, Record, require_type, settle_type
+from dialign.errors import LimitError
+from dialign.io.chunks import Reader
+from dialign.io.formats import a3m_rows, as_text, fasta_lines
+from dialign.io.reading import Sequences, looks_aligned, naming, read_alignment
+from dialign.msa.plan import MOST_THOROUGH, allows_crowd, chunks_of, crowd_threads, is_crowd
+from dialign.msa.settings import Settings
+from dialign.runtime.events import advance, collected, log, stage, warn
+from dialign.runtime.machine import in_words
+
+if TYPE_CHECKING:
+    from dialign.msa.place.addition import Dropped
+
+Write = Callable[[str], None]
+MOST_GAP_BYTES = "16G"
+_GAPS_WORTH_A_NOTE = 200 << 20
+# Names are compared among the rows of so many chunks.
+_CHUNKS_OF_NAMES = 5000
+_STRAND_GUIDES = 4
+# Any of these makes a job need all its sequences at once.
+_NEEDING_ALL = ("translate", "mixed", "cds", "anchors", "merge")
+
+
+def is_streamable(format: str, unaligned: str) -> bool:
+    """Whether a row can be written without knowing the others."""
+    return format in ("fasta", "a3m") and unaligned not in ("drop", "spread")
+
+
+def check_gaps(rows: int, residues: int, width: int, most: int) -> None:
+    """For an alignment of at least this width, in a format that has every gap."""
+    gaps = rows * width - residues
+    if gaps > most:
+        raise LimitError(
+            f"{rows:,} rows of {width:,} columns or more would hold {in_words(gaps)} of gaps, over the limit of "
+            f"{in_words(most)}; write A3M (-f a3m), which has no gaps for insertions, or raise --max-output"
+        )
+    if gaps > max(residues, _GAPS_WORTH_A_NOTE):
+        log.info("the output will be mostly gaps; A3M (-f a3m) has none for insertions, and is far smaller")
+
+
+class _Style(NamedTuple):
+    format: str
+    unaligned: str
+    query: Layout  # the first row
+
+    def rows(self, layout: Layout, is_first: bool) -> list[str]:
+        if self.format == "a3m":
+            return a3m_rows(layout, self.query, is_first)
+        return Alignment(layout).rows(self.unaligned)
+
+    def text(self, records: tuple[Record, ...], rows: list[str]) -> str:
+        headers = (record.header for record in records)
+        return as_text(fasta_lines(headers, rows, None) if self.format == "a3m" else fasta_lines(headers, rows))
+
+
+class _Input:
+    """The chunks of a file, checked as they come."""
+
+    def __init__(self, reader: Reader, type: str, is_guessed: bool) -> None:
+        self.reader, self.type, self.is_guessed = reader, type, is_guessed
+        self.names: deque[np.ndarray] = deque(maxlen=_CHUNKS_OF_NAMES)
+
+    def __iter__(self) -> Iterator[Family]:
+        for chunk in chunks_of(self.reader.records(), self.type):
+            if self.is_guessed:
+                with naming(self.reader.source):
+                    require_type(chunk.records, self.type)
+            self.names.append(np.array([hash(record.name) for record in chunk.records]))
+            if self.reader.file.size:
+                advance(self.reader.file.read, self.reader.file.size)
+            yield chunk
+
+    def warn_of_repeated_names(self) -> None:
+        if repeated := np.count_nonzero(np.diff(np.sort(np.concatenate(self.names))) == 0):
+            warn(f"several rows have the same name, which tree builders refuse: {repeated:,} repeat an earlier one")
+
+
+def _on_strand_of(guides: tuple[Record, ...], flips: bool, chunk: Family) -> tuple[Family, Remarks]:
+    if chunk.type == "protein":
+        return chunk, Remarks()
+    family, remarks = on_one_strand(Family(guides + chunk.records, chunk.type), None, flips, len(guides))
+    return Family(family.records[len(guides) :], chunk.type) if flips else chunk, remarks
+
+
+def _settings(options: dict[str, Any], *more: str) -> Settings | None:
+    """None if the options allow no stream."""
+    if any(options.get(name) for name in _NEEDING_ALL) or options["genetic_code"] != 1:
+        return None
+    choices = {name: options[name] for name in ("min_confidence", "scheduler", *more)}
+    machine = options["threads"], options["max_memory"]
+    settings = settings_of(options["backend"], None, *machine, seed=check_seed(options["seed"]), **choices)
+    return settings if allows_crowd(settings) else None
+
+
+@dataclass(frozen=True)
+class CrowdStream:
+    reader: Reader
+    settings: Settings
+    type: str | None
+    flips: bool
+
+    def chunks(self, source: _Input, remarks: Remarks) -> Iterator[Family]:
+        first = Family(tuple(itertools.islice(self.reader.ahead, 200)), source.type)
+        warn_of_rotations(first)
+        oriented(first.subset([0]), None, self.flips)
+        for chunk in source:
+            turned, found = _on_strand_of(first.records[:1], self.flips, chunk)
+            remarks.merge(found)
+            yield turned
+
+    @stage("alignment", 1)
+    def write(self, format: str, unaligned: str, write: Write, most_gaps: int) -> None:
+        from dialign.msa.family import sample_layout
+        from dialign.msa.place.crowd import Gathered, crowd_of
+
+        with naming(self.reader.source):
+            source = _Input(self.reader, settle_type(tuple(self.reader.ahead), self.type), self.type is None)
+        remarks = Remarks()
+        with stage("reading", 0.03):
+            gathered = Gathered(self.chunks(source, remarks), self.settings.seed)
+        remarks.tell()
+        source.warn_of_repeated_names()
+
+        def check_width(width: int) -> None:
+            if format != "a3m":
+                check_gaps(gathered.rows, gathered.residues, width, most_gaps)
+
+        with stage("placement", 0.9):
+            crowd = crowd_of(gathered, self.settings, sample_layout, check_width)
+        check_width(crowd.width)
+        style, remarks = _Style(format, unaligned, crowd.first_row()), Remarks()
+
+        def written(number: int, layout: Layout) -> tuple[str, Remarks, list[str]]:
+            with collected() as warnings:
+                return (
+                    style.text(layout.family.records, style.rows(layout, number == 0)),
+                    remarks_on(layout, is_chunk=True),
+                    warnings,
+                )
+
+        with stage("writing", 1):
+            for text, found, warnings in crowd.each(written):
+                write(text)
+                remarks.merge(found)
+                for message in warnings:
+                    warn(message)
+        remarks.tell()
+
+
+def crowd_stream(reader: Reader, **options: Any) -> CrowdStream | None:
+    """If the file and the options, which are those of `align`, make a job to stream."""
+    settings = _settings(options, "overlap", "subfamily_correction", "refine", "keep_diagonals", "strategy")
+    if settings is None or not (reader.first_rows() and reader.reaches(is_crowd)):
+        return None
+    return CrowdStream(reader, settings, options["type"], options["adjust_direction"])
+
+
+class _Added(NamedTuple):
+    text: str
+    dropped: list[Dropped]
+    remarks: list[Remarks]
+    warnings: list[str]
+
+
+class _Adder:
+    """All that a worker needs."""
+
+    def __init__(self, base: Layout, settings: Settings, style: _Style, flips: bool) -> None:
+        from dialign.msa.place.addition import base_of
+        from dialign.msa.place.placer import Placer
+
+        self.placer, self.good = Placer(base_of(base), settings), base_of(base).well_filled()
+        self.guides, self.settings, self.style, self.flips = (
+            base.family.records[:_STRAND_GUIDES],
+            settings,
+            style,
+            flips,
+        )
+
+    def __call__(self, chunk: Family) -> _Added:
+        from dialign.msa.place.addition import dropped_from, kept_of
+        from dialign.msa.place.base import with_gaps_used
+
+        chunk, remarks = _on_strand_of(self.guides, self.flips, chunk)
+        runs = with_gaps_used(self.placer.place(chunk)[0], chunk, self.good, True)
+        layout, cuts, lost = kept_of(chunk, runs, len(self.good), self.settings)
+        with collected() as warnings:
+            rows = self.style.rows(layout, False) if layout else []
+        gaps = "-" * (len(self.style.query.column_of) if self.style.format == "a3m" else len(self.good))
+        for row in lost:
+            rows.insert(row, gaps)
+        remarks.add("no residue fits a column, so the row is all gaps: ", [chunk.records[row].name for row in lost])
+        found = [remarks, remarks_on(layout, is_chunk=True)] if layout else [remarks]
+        return _Added(self.style.text(chunk.records, rows), dropped_from(chunk, cuts), found, warnings)
+
+
+@dataclass(frozen=True)
+class AdditionStream:
+    reader: Reader
+    settings: Settings
+    type: str | None
+    flips: bool
+
+    @stage("addition", 1)
+    def write(
+        self, alignment: Sequences, format: str, unaligned: str, write: Write, drop: Callable[[list[Dropped]], None]
+    ) -> None:
+        from dialign.runtime.cluster import mapper_on
+
+        base = read_alignment(alignment, type=self.type, max_memory=self.settings.max_memory)
+        layout, first = layout_of(base), tuple(itertools.islice(self.reader.ahead, 200))
+        if self.type is None:
+            with naming(self.reader.source):
+                check_same_kind(base, first)
+        oriented(layout.family.subset([0]), None, self.flips)
+        warn_of_rotations(Family(base.records[:1] + first, base.type), 1)
+        settings, remarks = crowd_threads(layout.family, self.settings), Remarks()
+        source = _Input(self.reader, base.type, self.type is None)
+        adder = _Adder(layout, settings, _Style(format, unaligned, layout.take(np.zeros(1, int))), self.flips)
+        with mapper_on(settings.scheduler, settings.threads) as mapped:
+            write(base.format(format, unaligned=unaligned))
+            for added in mapped(adder, source):
+                write(added.text)
+                drop(added.dropped)
+                for found in added.remarks:
+                    remarks.merge(found)
+                for message in added.warnings:
+                    warn(message)
+        source.warn_of_repeated_names()
+        remarks.tell()
+
+
+def addition_stream(reader: Reader, **options: Any) -> AdditionStream | None:
+    """If the file and the options, which are those of `add`, make a job to stream."""
+    settings = _settings(options)
+    if settings is None or not options["keep_length"] or not (rows := reader.first_rows()):
+        return None
+    if (options["merge"] is None and looks_aligned(rows)) or not reader.reaches(lambda _, size: size > MOST_THOROUGH):
+        return None
+    return AdditionStream(reader, settings, options["type"], options["adjust_direction"])

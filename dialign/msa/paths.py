@@ -1,0 +1,261 @@
+"""What joins and placements share: a band round a guide, and the last touches to the path through it.
+
+A gap in a repeat goes to the repeat's left end, so that all rows put it in one place. Between near copies, an end
+that matches no better than chance is left unpaired.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dialign.backends.ancestral.model import FamilyModel
+from dialign.backends.ancestral.profiles import UNKNOWN, Profile, outline
+from dialign.backends.inheritance import CHANGE_BITS, Inheritance, Sites
+from dialign.candidates.bands import Band, Margins, band_of, widened
+from dialign.candidates.guides import guide_of
+from dialign.candidates.windows import narrow
+from dialign.core.diagonals import Diagonals
+from dialign.core.sequences import offsets_of
+from dialign.core.stretches import long_stretch
+from dialign.engine.path import Path
+from dialign.runtime.jit import helper, kernel
+
+# A foreign stretch leaves at least this much doubt for each residue, so a pair with less in all has none.
+_LEAST_DOUBT = 0.25
+_WIDENINGS = 4
+_NARROWED_FROM = 10_000
+# Confidence is rounded to steps of this size, so that a sure stretch is one run.
+_CONFIDENCE_STEPS = 100
+_SURE = 0.97
+_MUCH_LESS_PRESENT = 0.25
+SURELY_PRESENT = 0.75
+# Between close relatives, an end beyond a gap must hold this many bits. A mismatch counts for a share of a match.
+NEARLY_SAME, _LEAST_END_BITS, _MISMATCH_SHARE = 0.08, 12.0, 0.1
+_FLUSH_BITS = 4.0
+
+
+@helper
+def mass_of(profile: Profile, start: int, stop: int) -> float:
+    total = 0.0
+    for column in range(start, stop):
+        total += profile.present[column]
+    return total
+
+
+@helper
+def _uncross(kept: np.ndarray, partner: np.ndarray, step: int) -> None:
+    """Going by `step`, unpair each kept row whose partner is not beyond that of the last row that was cut out."""
+    limit, first = -1, 0 if step > 0 else len(kept) - 1
+    for index in range(first + step, first + step * len(kept), step):
+        row = kept[index]
+        for cut in range(row - step, kept[index - step], -step):
+            if partner[cut] >= 0:
+                limit = partner[cut]
+                break
+        if limit >= 0 and step * (partner[row] - limit) <= 0:
+            partner[row] = -1
+
+
+@kernel
+def _follow(band: Band, path: Path, whole: Path) -> None:
+    """Put the path through the band into `whole`, which holds the guide. Pairs that cross a splice are left out."""
+    for index, row in enumerate(band.rows):
+        column = path.partner[index]
+        whole.partner[row] = band.columns[column] if column >= 0 else -1
+        whole.probability[row] = path.probability[index]
+        whole.paired[row] = path.paired[index]
+    _uncross(band.rows, whole.partner, 1)
+    _uncross(band.rows, whole.partner, -1)
+
+
+@helper
+def _can_trade(profile: Profile, taken: int, free: int) -> bool:
+    """Whether column `free` would suit the partner of `taken` as well."""
+    same = profile.letter[taken] == profile.letter[free]
+    return same and profile.present[free] > profile.present[taken] - _MUCH_LESS_PRESENT
+
+
+@helper
+def _settle(path: Path, row: int) -> None:
+    """Among places that are equal, a residue is as sure as it is of having any."""
+    path.probability[row] = max(path.probability[row], min(path.paired[row], 1.0))
+
+
+@helper
+def _shift_gap(first: Profile, second: Profile, path: Path, before: int, after: int) -> None:
+    """Move the gap between the paired rows `before` and `after` to the left end of the repeat that it lies in."""
+    partner = path.partner
+    rows, columns = after - before - 1, partner[after] - partner[before] - 1
+    row, column = after, partner[after]
+    while row < len(partner) and partner[row] == column:
+        if not (_can_trade(first, row, row - rows) and _can_trade(second, column, column - columns)):
+            break
+        _settle(path, row)
+        row, column = row + 1, column + 1
+    row, column = before, partner[before]
+    # A pair stays on the left, or the gap would turn into an overhang.
+    while row > 0 and partner[row] == column and column > 0:
+        if not (_can_trade(first, row, row + rows) and _can_trade(second, column, column + columns)):
+            break
+        _settle(path, row)
+        probability, paired = path.probability[row], path.paired[row]
+        partner[row] = -1
+        partner[row + rows], path.probability[row + rows], path.paired[row + rows] = (
+            column + columns,
+            probability,
+            paired,
+        )
+        row, column = row - 1, column - 1
+
+
+@helper
+def _is_gap(profile: Profile, outer: int, inner: int) -> bool:
+    """Whether what lies between two columns is more than an insertion, or a foreign end, of a few sequences."""
+    start, stop = min(outer, inner) + 1, max(outer, inner)
+    return mass_of(profile, start, stop) > SURELY_PRESENT * (stop - start)
+
+
+@helper
+def _trim_end(first: Profile, second: Profile, partner: np.ndarray, step: int, letter_bits: float) -> None:
+    """Unpair what lies beyond the outermost gap, for as long as that is no more than a foreign end has by chance."""
+    start = 0 if step > 0 else len(partner) - 1
+    # It is a little more than chance if the two also end together.
+    is_flush = partner[start] == (0 if step > 0 else len(second.letter) - 1)
+    outer, last, bits = start, -1, _FLUSH_BITS * is_flush
+    for row in range(start, start + step * len(partner), step):
+        if partner[row] < 0:
+            continue
+        if last >= 0 and (_is_gap(first, last, row) or _is_gap(second, partner[last], partner[row])):
+            for unpaired in range(outer, row, step):
+                partner[unpaired] = -1
+            outer, bits = row, 0.0
+        one, other = first.letter[row], second.letter[partner[row]]
+        bits += letter_bits if one == other or max(one, other) == UNKNOWN else _MISMATCH_SHARE * letter_bits
+        if bits > _LEAST_END_BITS:
+            return
+        last = row
+
+
+@helper
+def _part(profile: Profile, span: np.ndarray) -> Profile:
+    return Profile(
+        profile.modes, profile.present[span[0] : span[1]], profile.residues, profile.letter[span[0] : span[1]]
+    )
+
+
+@helper
+def _shift_gaps(first: Profile, second: Profile, path: Path) -> None:
+    before = -1
+    for row in range(len(path.partner)):
+        if path.partner[row] >= 0:
+            if before >= 0 and (row == before + 1) != (path.partner[row] == path.partner[before] + 1):
+                _shift_gap(first, second, path, before, row)
+            before = row
+
+
+@kernel
+def _tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches: np.ndarray, bits: float) -> None:
+    for pair in range(len(spans)):
+        top, stop = spans[pair, 0, 0], spans[pair, 0, 1]
+        one, other = _part(first, spans[pair, 0]), _part(second, spans[pair, 1])
+        own = Path(path.partner[top:stop], path.probability[top:stop], path.paired[top:stop])
+        for end, step in enumerate((1, -1)):
+            if touches[pair, end]:
+                _trim_end(one, other, own.partner, step, bits)
+        if touches[pair, 2]:
+            _shift_gaps(one, other, own)
+    for row in range(len(path.partner)):
+        probability = path.probability[row]
+        rounded = math.floor(probability * _CONFIDENCE_STEPS + 0.5) / _CONFIDENCE_STEPS
+        path.probability[row] = rounded if probability < _SURE else 1.0
+
+
+def tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches: np.ndarray, letters: int) -> None:
+    """Of several pairs whose sides lie end to end. `spans` is [pair, side, start | stop].
+
+    `touches` is [pair, whether to trim the head | to trim the tail | to shift gaps].
+    """
+    _tidy(first, second, path, spans, touches, math.log2(letters))
+
+
+def guide_between(first: Profile, second: Profile, letters: int) -> np.ndarray:
+    """From exact matches between the likeliest sequences of the two."""
+    if first.present.min() > 0.5 and second.present.min() > 0.5:
+        return guide_of(first.letter, second.letter, letters)
+    rows, columns = (np.flatnonzero(profile.present > 0.5) for profile in (first, second))
+    partner = np.full(first.width, -1, np.int32)
+    partner[rows] = np.append(columns, -1)[guide_of(first.letter[rows], second.letter[columns], letters)]
+    return partner
+
+
+def sufficient_bands(
+    pairs: Sequence[tuple[Profile, Profile]],
+    guides: Sequence[np.ndarray],
+    cells_in: Callable[[dict[int, Band]], list[tuple[Diagonals, float]]],
+) -> list[tuple[Band, Diagonals, float]]:
+    """For each pair, the narrowest band round its guide that holds the probable cells; those; and bits of evidence.
+
+    `cells_in` gets bands by the numbers of their pairs.
+    """
+    waiting, found = dict.fromkeys(range(len(pairs)), Margins()), {}
+    for _ in range(_WIDENINGS):
+        bands = {one: band_of(*pairs[one], guides[one], margins) for one, margins in waiting.items()}
+        for band in bands.values():
+            if len(band.rows) > _NARROWED_FROM:
+                narrow(band.window)
+        for (one, band), (cells, evidence) in zip(bands.items(), cells_in(bands), strict=True):
+            found[one] = band, cells, evidence + _spliced_out(pairs[one][0], guides[one], band)
+            if wider := widened(waiting.pop(one), band, cells, pairs[one][0].width):
+                waiting[one] = wider
+        if not waiting:
+            break
+    return list(found.values())
+
+
+def _spliced_out(first: Profile, guide: np.ndarray, band: Band) -> int:
+    """Each known pair that the band leaves out counts as a bit."""
+    if band.splice.max() < 0:
+        return 0
+    return np.count_nonzero((guide >= 0) & (first.letter != UNKNOWN)) - np.count_nonzero(guide[band.rows] >= 0)
+
+
+def outline_at(profile: Profile, columns: np.ndarray | slice) -> Profile:
+    return outline(profile.letter[columns], profile.present[columns])
+
+
+def inherited(
+    model: FamilyModel, cells: Diagonals, tops: np.ndarray, sides_of: Callable[[int], tuple[Profile, Profile] | None]
+) -> Diagonals:
+    """Without the cells of stretches that are foreign to each other, so that each side keeps its own columns there.
+
+    The cells come pair after pair, and the rows of pair p start at `tops[p]`. A pair with no sides is left alone.
+    """
+    pair = np.searchsorted(tops, cells.first, "right") - 1
+    doubt = np.bincount(pair, cells.weight * (1 - cells.weight), len(tops))
+    doubtful = np.flatnonzero(doubt >= _LEAST_DOUBT * long_stretch(model.type)).tolist()
+    if not (judged := {one: sides for one in doubtful if (sides := sides_of(one))}):
+        return cells
+    sides = [side for both in judged.values() for side in both]
+    offsets, place = offsets_of(side.width for side in sides), np.full(len(tops), -1)
+    place[list(judged)] = np.arange(0, len(sides), 2)
+    chosen = np.flatnonzero(place[pair] >= 0)
+    own, some = pair[chosen], cells.take(chosen)
+    first, second = some.first - tops[own] + offsets[place[own]], some.second + offsets[place[own] + 1]
+    some = some._replace(first=first.astype(np.int32), second=second.astype(np.int32))
+    letters = np.minimum(np.concatenate([side.letter for side in sides]), len(model.letter_bits) - 1)
+    sites = Sites(letters, offsets, np.concatenate([side.present for side in sides]))
+    ends = np.searchsorted(own, list(judged), "right")
+    inheritance = Inheritance(some, ends, np.arange(len(sides)).reshape(-1, 2), sites, model.letter_bits)
+    is_kept = np.ones(cells.size, bool)
+    is_kept[chosen] = inheritance.of_cells(some, ends, inheritance.of_residues(some, ends, CHANGE_BITS)) > 0.5
+    return cells.take(is_kept)
+
+
+def whole_path(band: Band, path: Path, guide: np.ndarray) -> Path:
+    """The path through the band, and the guide where that was cut out."""
+    whole = Path(guide.copy(), np.ones(len(guide), np.float32), np.ones(len(guide), np.float32))
+    _follow(band, path, whole)
+    return whole
