@@ -227,14 +227,22 @@ def outline_at(profile: Profile, columns: np.ndarray | slice) -> Profile:
 
 
 def inherited(
-    model: FamilyModel, cells: Diagonals, tops: np.ndarray, sides_of: Callable[[int], tuple[Profile, Profile] | None]
+    model: FamilyModel,
+    cells: Diagonals,
+    tops: np.ndarray,
+    sides_of: Callable[[int], tuple[Profile, Profile] | None],
+    lengths: np.ndarray | None = None,
 ) -> Diagonals:
     """Without the cells of stretches that are foreign to each other, so that each side keeps its own columns there.
 
     The cells come pair after pair, and the rows of pair p start at `tops[p]`. A pair with no sides is left alone.
+    With the `lengths` of the first sides, a residue without a partner counts as doubt too: a profile HMM is often sure
+    that a foreign stretch is an insertion, and still pairs a few of its residues by chance.
     """
     pair = np.searchsorted(tops, cells.first, "right") - 1
     doubt = np.bincount(pair, cells.weight * (1 - cells.weight), len(tops))
+    if lengths is not None:
+        doubt += _LEAST_DOUBT * (lengths - np.bincount(pair, cells.weight, len(tops)))
     doubtful = np.flatnonzero(doubt >= _LEAST_DOUBT * long_stretch(model.type)).tolist()
     if not (judged := {one: sides for one in doubtful if (sides := sides_of(one))}):
         return cells

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -42,10 +43,12 @@ def _path(cells: Diagonals, offsets: np.ndarray, width: int) -> Path:
 def whole_paths(meetings: Meetings) -> tuple[Path, np.ndarray]:
     """Of all the sequences end to end, and the bits of evidence of each."""
     (cells, _, bits), offsets = hmm_cells(meetings.batch), meetings.batch.residues.offsets
+
+    def sides_if_close(one: int) -> tuple[Profile, Profile] | None:
+        return meetings.sides(one) if meetings.is_close[one] else None
+
     if meetings.is_close.any():
-        cells = inherited(
-            meetings.model, cells, offsets[:-1], lambda one: meetings.sides(one) if meetings.is_close[one] else None
-        )
+        cells = inherited(meetings.model, cells, offsets[:-1], sides_if_close, np.diff(offsets))
     return _path(cells, offsets, max(hmm.width for hmm in meetings.hmms)), bits
 
 
@@ -76,8 +79,8 @@ def paths_in_bands(meetings: Meetings) -> tuple[Path, np.ndarray]:
     bands, cells, evidence = zip(*sufficient_bands(pairs, guides, cells_in), strict=True)
     starts, width = offsets_of(len(band.rows) for band in bands), max(len(band.columns) for band in bands)
     joined = join_diagonals([own.shifted(start, 0) for own, start in zip(cells, starts.tolist(), strict=False)])
-    path = _path(inherited(model, joined, starts[:-1], sides_in_band), starts, width)
-    parts = (Path(*(array[a:b] for array in path)) for a, b in zip(starts, starts[1:], strict=False))
+    path = _path(inherited(model, joined, starts[:-1], sides_in_band, np.diff(starts)), starts, width)
+    parts = (Path(*(array[a:b] for array in path)) for a, b in itertools.pairwise(starts))
     return Path(*map(np.concatenate, zip(*map(whole_path, bands, parts, guides), strict=True))), np.array(evidence)
 
 
