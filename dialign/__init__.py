@@ -17,6 +17,7 @@ from dialign.version import VERSION as __version__
 if TYPE_CHECKING:
     from dialign.analysis.accuracy import Accuracy
     from dialign.analysis.comparison import Comparison
+    from dialign.analysis.folds import Lddt
     from dialign.analysis.searching import Hit
     from dialign.analysis.significance import Significance
     from dialign.analysis.supermatrix import Supermatrix
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from dialign.api.jobs import Outcome
     from dialign.api.preparing import concat, trim
     from dialign.api.stand_ins import write_stand_ins
+    from dialign.api.structures import lddt, superpose
     from dialign.api.viewing import render
     from dialign.backends.base import Backend
     from dialign.backends.dialign import Dialign
@@ -63,6 +65,8 @@ _HOMES = {
     "api.stand_ins": "write_stand_ins",
     "analysis.supermatrix": "Supermatrix",
     "analysis.trimming": "Trimmed",
+    "api.structures": "lddt superpose",
+    "analysis.folds": "Lddt",
     "api.viewing": "render",
     "backends.base": "Backend",
     "backends.dialign": "Dialign",
@@ -94,6 +98,7 @@ __all__ = [
     "Gap4",
     "Hit",
     "InputError",
+    "Lddt",
     "LimitError",
     "OptionError",
     "Outcome",
@@ -115,6 +120,7 @@ __all__ = [
     "compile_kernels",
     "concat",
     "find_frames",
+    "lddt",
     "parametric",
     "read_alignment",
     "rearrange",
@@ -123,6 +129,7 @@ __all__ = [
     "score",
     "search",
     "significance",
+    "superpose",
     "trim",
     "write_stand_ins",
 ]

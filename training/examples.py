@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Example(NamedTuple):
     partner: np.ndarray  # for each residue of the first, its partner in the second, or -1
     alone: np.ndarray  # for each residue of the first, whether it is known to have none
     inputs: np.ndarray | None = None  # for a second reading: those of the residues of both
+
+
+class Drawn(Protocol):
+    def whole(self) -> Example: ...
+
+    def islands(self) -> Example: ...
 
 
 class Examples:

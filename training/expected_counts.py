@@ -12,7 +12,9 @@ from dialign.backends.posterior.passes import (
     IDENTITY_GAIN,
     MOST_MATCH_BITS,
     OFFSET,
+    Boosts,
     Strip,
+    apply_boosts,
     backward_tile,
     clear_boundary,
     clear_carry,
@@ -79,6 +81,15 @@ class Gradient(NamedTuple):
     tracks: np.ndarray  # [track, position]; for OPENING and OVERHANG, by the logarithm of the track
     levels: np.ndarray
     ends: np.ndarray  # [state]: how often it is the last
+    boosts: np.ndarray  # by the bits of each, if there are any
+
+
+class _Boosted(NamedTuple):
+    """Where the boost of a cell is, by its two positions in the tracks."""
+
+    boosts: Boosts
+    lower: np.ndarray
+    origins: np.ndarray
 
 
 @helper
@@ -87,16 +98,24 @@ def _add(tracks: np.ndarray, track: int, at: int, amount: np.ndarray) -> None:
 
 
 @helper
-def _add_cell(tracks: np.ndarray, levels: np.ndarray, used: np.ndarray, x: int, y: int, gradient: Gradient) -> None:
+def _add_cell(
+    tracks: np.ndarray, levels: np.ndarray, used: np.ndarray, x: int, y: int, boosted: _Boosted, gradient: Gradient
+) -> None:
     score = tracks[BIAS, x] + tracks[BIAS, y]
     for track in range(FIRST_FEATURE, TRACKS):
         score += tracks[track, x] * tracks[track, y]
     same = tracks[LETTER, x] == tracks[LETTER, y]
-    by_score = by_identity = 0.0
+    by_score = by_identity = boost = 0.0
+    row, at = x - boosted.origins[0] - 1, -1
+    if len(boosted.boosts.starts):
+        at = boosted.boosts.starts[row] + y - boosted.origins[1] - 1 - boosted.lower[row]
+        boost = math.log2(boosted.boosts.odds[at])
     for level in range(LEVELS):
         identity = same * (tracks[IDENTITY, x] + tracks[IDENTITY, y])
         bits = levels[level, GAIN] * score + levels[level, OFFSET] + levels[level, IDENTITY_GAIN] * identity
         share = used[level] * math.log(2) * (bits < MOST_MATCH_BITS)
+        if at >= 0 and min(bits, MOST_MATCH_BITS) + boost < MOST_MATCH_BITS:
+            gradient.boosts[at] += used[level] * math.log(2)
         gradient.levels[level, GAIN] += share * score
         gradient.levels[level, OFFSET] += share
         gradient.levels[level, IDENTITY_GAIN] += share * identity
@@ -110,7 +129,9 @@ def _add_cell(tracks: np.ndarray, levels: np.ndarray, used: np.ndarray, x: int, 
 
 
 @helper
-def _add_tile(machine: Machine, levels: np.ndarray, strip: Strip, step: int, gradient: Gradient) -> None:
+def _add_tile(
+    machine: Machine, levels: np.ndarray, strip: Strip, step: int, boosted: _Boosted, gradient: Gradient
+) -> None:
     used = machine.posterior
     for within in range(min(LANES, strip.stop_step - step)):
         column = strip.column + step + within + 1 - LANES
@@ -126,7 +147,7 @@ def _add_tile(machine: Machine, levels: np.ndarray, strip: Strip, step: int, gra
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
             row = strip.row + LANES - 1 - lane
-            _add_cell(machine.tracks[0], levels, used[within, :, lane], row, column + lane, gradient)
+            _add_cell(machine.tracks[0], levels, used[within, :, lane], row, column + lane, boosted, gradient)
 
 
 @helper
@@ -145,7 +166,8 @@ def _apply_favours(emissions: np.ndarray, strip: Strip, index: int, favours: Fav
             row = index * LANES + lag - 1
             if 0 <= row < len(favours.partner) and favours.partner[row] >= 0:
                 slot = strip.first_slot + favours.partner[row] + 1 + lag - strip.first_step
-                emissions[slot, level, LANES - 1 - lag] *= favours.for_partner
+                if strip.first_slot <= slot < strip.first_slot + strip.stop_step - strip.first_step:
+                    emissions[slot, level, LANES - 1 - lag] *= favours.for_partner
 
 
 @kernel
@@ -155,11 +177,12 @@ def _count(
     odds: Odds,
     origins: np.ndarray,
     window: Window,
+    columns: int,
     favours: Favours,
     gradient: Gradient,
 ) -> float:
     start, end = odds.ends[LIKE_LENGTHS, START], odds.ends[LIKE_LENGTHS, END]
-    rows, columns = len(window.lower), window.upper[0]
+    rows = len(window.lower)
     last, last_lane, exponent = rows // LANES, LANES - 1 - rows % LANES, 0
     plan_strips(window.lower, window.upper, columns, len(machine.emissions), work.strips)
     set_weights(machine, odds, window.lower, window.upper)
@@ -169,6 +192,8 @@ def _count(
         strip = strip_at(work.strips, index, origins[0], origins[1])
         set_limits(window.lower, window.upper, index, work.limits)
         fill_emissions(machine.tracks[0], odds.levels, 0, work.limits, strip, machine.emissions)
+        if len(odds.boosts.starts):
+            apply_boosts(odds.boosts, index, work.limits, strip, machine.emissions)
         _apply_favours(machine.emissions, strip, index, favours)
         clear_carry(machine)
         if index == 0:
@@ -195,7 +220,7 @@ def _count(
                     store(machine.forward, (slot - 1, state, 0), splat(np.float32(0)))
             exponent = backward_tile(machine, work.scales, strip, step, exponent, total, _TOP_BITS)
             _copy_slot(machine.forward, 0, slot - 1, 1.0)
-            _add_tile(machine, odds.levels, strip, step, gradient)
+            _add_tile(machine, odds.levels, strip, step, _Boosted(odds.boosts, window.lower, origins), gradient)
     return total * math.log(2)
 
 
@@ -226,13 +251,13 @@ class Counter:
         self.weight_uses = _weight_use_matrix()
 
     def count(
-        self, odds: Odds, layout: TrackLayout, columns: int, favours: Favours
+        self, odds: Odds, layout: TrackLayout, columns: int, favours: Favours, window: Window | None = None
     ) -> tuple[float, np.ndarray, Gradient]:
         """The natural log of the total, its gradient by the log of each weight, and the rest of its gradient."""
         machine = self.machine._replace(tracks=layout.tracks)
         machine.counts.fill(0)
-        gradient = Gradient(np.zeros_like(layout.tracks[0]), np.zeros((LEVELS, 3)), np.zeros(len(RESIDUES.states)))
-        rows = len(favours.partner)
-        window = Window(np.zeros(rows, np.int32), np.full(rows, columns, np.int32))
-        total = _count(machine, self.work, odds, layout.origins, window, favours, gradient)
+        sizes = layout.tracks[0].shape, (LEVELS, 3), len(RESIDUES.states), len(odds.boosts.odds)
+        gradient, rows = Gradient(np.zeros(sizes[0], np.float32), *map(np.zeros, sizes[1:])), len(favours.partner)
+        window = window or Window(np.zeros(rows, np.int32), np.full(rows, columns, np.int32))
+        total = _count(machine, self.work, odds, layout.origins, window, columns, favours, gradient)
         return total, self.weight_uses @ np.append(machine.counts.sum(axis=1, dtype=float), gradient.ends), gradient

@@ -44,6 +44,21 @@ def _hits(program: list[str], queries: Path, targets: Path) -> list[tuple[str, s
     return [(row[2], row[0]) for row in rows]
 
 
+def _profiles(cases: dict[str, Path], folder: Path) -> Path:
+    alignments, models = folder / "cases.sto", folder / "cases.hmm"
+    alignments.write_text("".join(_stockholm(name, path) for name, path in cases.items()))
+    build = ["hmmbuild", "--amino", "--cpu", "0", "-o", "/dev/null", *_QUICK_STATISTICS]
+    subprocess.run([*build, models, alignments], check=True)
+    return models
+
+
+def homologues_among(suite: Path, sequences: list[tuple[str, str]]) -> set[str]:
+    """The names of those that the profile of any case finds."""
+    with tempfile.TemporaryDirectory() as name:
+        models = _profiles({path.stem: path for path in sorted(suite.glob("*.ref"))}, Path(name))
+        return {target for _, target in _hits(["hmmsearch"], models, _fasta(Path(name) / "all.fa", sequences))}
+
+
 def find_homologues(suites: Path, data: Path) -> dict[str, dict]:
     """The classification of each SCOP domain, and the hits of each query, best first.
 
@@ -62,10 +77,7 @@ def find_homologues(suites: Path, data: Path) -> dict[str, dict]:
     members = [(name, one.residues) for name in cases for one in cases[name].family.records[:_SEQUENCES_OF_A_CASE]]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        alignments, models = folder / "cases.sto", folder / "cases.hmm"
-        alignments.write_text("".join(_stockholm(case, suites / f"{case}.ref") for case in cases))
-        build = ["hmmbuild", "--amino", "--cpu", "0", "-o", "/dev/null", *_QUICK_STATISTICS]
-        subprocess.run([*build, models, alignments], check=True)
+        models = _profiles({case: suites / f"{case}.ref" for case in cases}, folder)
         found = _hits(["hmmsearch"], models, _fasta(folder / "all.fa", domains + unplaced + members))
         queries, targets = _fasta(folder / "unplaced.fa", unplaced), _fasta(folder / "scop.fa", domains)
         found += _hits(["phmmer", *_QUICK_STATISTICS], queries, targets)

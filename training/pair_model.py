@@ -18,8 +18,7 @@ from dialign.backends.posterior.model import Prior
 from dialign.backends.posterior.topology import FEATURES, RESIDUES
 from dialign.core.sequences import AMINO_ACIDS, offsets_of
 from dialign.scoring.matrices import load_matrix
-from training.companies import CompanyExamples
-from training.examples import Example, Examples
+from training.examples import Drawn, Example
 from training.lessons import WEIGHTS, Teacher
 from training.pair_loss import PACES, PairLoss, Stakes, as_prior, as_values, first_values
 from training.torch_network import Noise, Shape, TorchNetwork
@@ -69,7 +68,7 @@ def _inputs_of(batch: list[tuple[bool, Example]]) -> np.ndarray | None:
 
 
 class Fitter:
-    def __init__(self, type: str, recipe: Recipe, examples: Examples | CompanyExamples) -> None:
+    def __init__(self, type: str, recipe: Recipe, examples: Drawn) -> None:
         torch.set_num_threads(1)
         self.recipe, self.examples = recipe, examples
         self.teacher: Teacher | None = None
@@ -87,12 +86,16 @@ class Fitter:
         whole, islands = self.values.detach().numpy() * PACES
         return as_prior(whole * temper), as_prior(islands)
 
+    def corrected(self, inputs: torch.Tensor, outputs: torch.Tensor) -> torch.Tensor:
+        """The inputs start with the outputs of an earlier network."""
+        return inputs[:, : len(OUTPUT_TRACKS)] + outputs
+
     def _pairs_loss(self, batch: list[tuple[bool, Example]], states: torch.Tensor) -> torch.Tensor:
         """Something with the gradient of the pairs' losses."""
         codes = np.concatenate([codes for _, example in batch for codes in example.codes])
         outputs, letters = self.network.outputs(states, codes), len(self.network.embedding) - 2
         if (inputs := _inputs_of(batch)) is not None:
-            outputs = outputs + torch.from_numpy(inputs[:, : len(OUTPUT_TRACKS)])
+            outputs = self.corrected(torch.from_numpy(inputs), outputs)
         edges = offsets_of(len(codes) for _, example in batch for codes in example.codes)
         tracks = np.split(as_tracks(outputs.detach().numpy(), codes, letters), edges[1:-1], axis=1)
         by_output, by_value, priors = np.zeros(outputs.shape, np.float32), np.zeros(self.values.shape), self.priors()

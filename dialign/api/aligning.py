@@ -18,10 +18,11 @@ from dialign.api.inputs import (
     warn_of_rotations,
 )
 from dialign.api.remarks import remarks_on
+from dialign.api.structures import Structures, check_backend, with_structures
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
-from dialign.core.alignment import Alignment, layout_of
+from dialign.core.alignment import Alignment, layout_of, with_records
 from dialign.core.anchors import Anchor, anchor_diagonals
 from dialign.core.sequences import Family, Record, guess_type
 from dialign.core.text import PathLike
@@ -43,6 +44,7 @@ MOST_REPLICATES = 10_000
 def align(
     sequences: Sequences,
     *,
+    structures: Structures | None = None,
     backend: str | Backend = "posterior",
     type: str | None = None,
     translate: bool = False,
@@ -63,6 +65,9 @@ def align(
     scheduler: str | None = None,
 ) -> Alignment:
     """Align a family, given as a path, strings, a dict of them, or Biopython records.
+
+    PDB and mmCIF files, as a list of paths or a folder, give their protein chains. `structures` names such files for
+    sequences that come from elsewhere; they are matched by name, and else by sequence.
 
     `backend` is a name or a `Backend` with its own settings. `translate` scores DNA as peptides in all six frames, and
     `mixed` as whichever of bases and peptides is stronger. `cds` says that each sequence is coding throughout, so that
@@ -124,6 +129,7 @@ def numbered_alignments(
     *,
     numbers: Sequence[int],
     sequences: Sequences,
+    structures: Structures | None,
     backend: str | Backend,
     type: str | None,
     translate: bool,
@@ -146,7 +152,8 @@ def numbered_alignments(
     if any(numbers):
         require(settings.gives.probabilities and settings.refines, "replicates need the posterior back end, refined")
         require(not settings.keep_diagonals, "replicates keep no diagonals, so they have no table of those and no page")
-    family = family_of(sequences, type, max_memory)
+    check_backend(structures, settings)
+    family = with_structures(family_of(sequences, type, max_memory), structures)
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
     check_size(family, settings)
@@ -182,6 +189,7 @@ def align_pair(
     sequences: Sequences,
     second: Sequences | None = None,
     *,
+    structures: Structures | None = None,
     backend: str | Backend = "gap4",
     type: str | None = None,
     translate: bool = False,
@@ -191,9 +199,14 @@ def align_pair(
     threads: int | None = None,
     max_memory: int | str | None = None,
 ) -> PairAlignment:
-    """Align two sequences: both from `sequences`, or one from it and one from `second`."""
+    """Align two sequences: both from `sequences`, or one from it and one from `second`.
+
+    Only the posterior back end reads structures, so with `structures` it takes the place of the default.
+    """
+    backend = "posterior" if structures and backend == "gap4" else backend
     settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory)
-    family = pair_of(sequences, second, type, max_memory)
+    check_backend(structures, settings)
+    family = with_structures(pair_of(sequences, second, type, max_memory), structures)
     check_pair(family, settings)
     family = oriented(family, settings.translation, adjust_direction)
     warn_of_rotations(family)
@@ -242,6 +255,7 @@ def add(
     *,
     merge: bool | None = None,
     keep_length: bool = False,
+    structures: Structures | None = None,
     backend: str | Backend = "posterior",
     type: str | None = None,
     translate: bool = False,
@@ -259,7 +273,7 @@ def add(
 
     With `merge`, `new` is a second alignment and keeps its own columns too; by default it is taken for one if it has
     gaps and rows of one length. `keep_length` keeps the first alignment's
-    columns exactly, by dropping the new residues that fit none.
+    columns exactly, by dropping the new residues that fit none. `structures` are for old rows and new alike.
     """
     settings = settings_of(
         backend,
@@ -279,7 +293,10 @@ def add(
     if type is None:
         with naming(new):
             check_same_kind(base, records)
-    together = Family(base.records + records, base.type)
+    check_backend(structures, settings)
+    together = with_structures(Family(base.records + records, base.type), structures)
+    base = with_records(base, together.records[: len(base)])
+    other = other and with_records(other, together.records[len(base) :])
     check_size(together, settings, 3.0 * len(together) * base.width)
     if cds:
         frames = other or frames_if_coding(together, settings, len(base))

@@ -14,6 +14,7 @@ from dialign.api.aligning import with_defaults
 from dialign.api.inputs import translation_of
 from dialign.api.jobs import Job, Outcome, Result
 from dialign.api.journal import SUMMARY, Journal, digest
+from dialign.api.structures import Library, check_backend, tell_of_structures
 from dialign.api.workers import on_cluster, on_this_machine, pickled
 from dialign.backends.registry import BACKENDS, backend_of
 from dialign.core.sequences import Family, Record
@@ -22,8 +23,7 @@ from dialign.errors import DialignError, InputError, OptionError, require
 from dialign.io.folders import files_by_stem, ignores_case, make_folder
 from dialign.io.formats import check_format, usual_extension
 from dialign.io.output import check_outputs
-from dialign.io.parsing import parse_rows
-from dialign.io.reading import is_path, naming, records_of, sequence_text, text_limit
+from dialign.io.reading import is_path, naming, records_of, rows_of_file, sequence_text, text_limit
 from dialign.msa.plan import SHORT_OF_MEMORY, memory_for
 from dialign.msa.settings import Settings
 from dialign.runtime.events import advance, stage, warn
@@ -33,18 +33,19 @@ from dialign.version import VERSION
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """All of `align`'s options but those of the machine, so that a bad one fails once and not for every family."""
-    left_out = ("sequences", "threads", "max_memory", "scheduler")
+    left_out = ("sequences", "structures", "threads", "max_memory", "scheduler")
     full = {name: value for name, value in with_defaults([], options).items() if name not in left_out}
     require(full["anchors"] is None, "anchors belong to one family, so a batch cannot take them")
     full["backend"] = backend_of(full["backend"])
     translation = translation_of(full["translate"], full["mixed"], full["genetic_code"], full["cds"])
-    Settings(
+    settings = Settings(
         backend=full["backend"],
         translation=translation,
         cds=full["cds"],
         min_confidence=full["min_confidence"],
         strategy=full["strategy"],
     )
+    check_backend(options.get("structures"), settings)
     return full
 
 
@@ -60,6 +61,11 @@ def _memory(records: tuple[Record, ...], options: dict[str, Any]) -> float:
     """Were these proteins with no close relatives, which take most."""
     frames = 3 if options["translate"] or options["mixed"] else 1
     return frames * memory_for(Family(records, "protein"), Settings(backend=options["backend"]))
+
+
+def _records(text: str, path: Path) -> tuple[Record, ...]:
+    with naming(path):
+        return records_of(rows_of_file(text, str(path)))
 
 
 def _prepared(files: dict[str, Path], folder: Path, extension: str) -> dict[str, Path]:
@@ -113,6 +119,7 @@ def batch(
     its workers do the work; otherwise `threads` processes here, so a calling script needs a `__main__` guard.
     """
     check_format(format, unaligned)
+    structures = options.get("structures")
     options = _checked(options) | {"format": format, "unaligned": unaligned, "trim": trim, "drop_empty": drop_empty}
     memory, recipe = memory_limit(max_memory), _recipe(options)
     files = files_by_stem([inputs] if is_path(inputs) else inputs)  # type: ignore
@@ -120,6 +127,7 @@ def batch(
     outputs, journal = _prepared(files, Path(folder), usual_extension(format)), Journal(Path(folder))
     sent = options | {"max_memory": max_memory if scheduler else memory}
     shipped = pickled(sent, bool(scheduler)) if scheduler or workers > 1 else sent
+    library = Library(structures) if structures else None
     sources = dict.fromkeys(files, "")
     outcomes: dict[str, Outcome] = {}
 
@@ -134,12 +142,15 @@ def batch(
         for name, path in files.items():
             try:
                 text = sequence_text(path, text_limit(max_memory))
-                sources[name] = digest(recipe, text)
+                records = library.given_to(_records(text, path)) if library else ()
+                sources[name] = digest(
+                    recipe, text, *(one._backbone.points.tobytes() for one in records if one._backbone)
+                )
                 if done := journal.unchanged(outputs[name], sources[name], memory):
                     finish(Result(done))
                     continue
-                with naming(path):
-                    records = records_of(parse_rows(text))
+                records = records or _records(text, path)
+                tell_of_structures(records)
             except DialignError as error:
                 finish(Result(Outcome(name, "failed", message=str(error))))
             else:
@@ -148,6 +159,8 @@ def batch(
     with stage("families"):
         for result in on_cluster(jobs(), scheduler) if scheduler else on_this_machine(jobs(), workers, memory):
             finish(result)
+    if library:
+        library.warn_of_unused()
     listed = journal.earlier()
     for name, output in outputs.items():
         # A mistyped path says nothing of the result that is there.

@@ -35,7 +35,7 @@ _GAPS_WORTH_A_NOTE = 200 << 20
 _CHUNKS_OF_NAMES = 5000
 _STRAND_GUIDES = 4
 # Any of these makes a job need all its sequences at once.
-_NEEDING_ALL = ("translate", "mixed", "cds", "anchors", "merge")
+_NEEDING_ALL = ("translate", "mixed", "cds", "anchors", "merge", "structures")
 
 
 def is_streamable(format: str, unaligned: str) -> bool:

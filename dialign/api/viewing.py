@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dialign.analysis.comparison import Comparison
+from dialign.api.structures import Structures, structured
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
@@ -42,11 +43,12 @@ def render(
     columns: tuple[int, int] | None = None,
     width: int = 80,
     command: str | None = None,
+    structures: Structures | None = None,
 ) -> bytes:
     """A result as `svg`, `png` or `pdf`; whatever holds an alignment also as `html`, `text` or coloured `ansi`.
 
     `columns` are the first and last to show, from 1. `width` is that of a terminal in characters, or of a picture in
-    columns. `command` is printed at the foot of a page.
+    columns. `command` is printed at the foot of a page. Rows with `structures` add secondary structure and LDDT.
     """
     require(format in VIEWS, f"format must be one of {', '.join(VIEWS)}, not {format!r}")
     if isinstance(held := getattr(subject, "alignment", None), Alignment) and not isinstance(subject, Frames):
@@ -54,6 +56,7 @@ def render(
     if not isinstance(subject, Alignment | Frames):
         return _plot(subject, format)
     alignment, frames = (subject.alignment, subject) if isinstance(subject, Frames) else (subject, None)
+    alignment = structured(alignment, structures)
     first, last = columns or (1, alignment.width)
     require(1 <= first <= min(last, alignment.width), f"columns must rise, and start from 1 to {alignment.width}")
     require(width >= 10, f"the width must be at least 10, not {width}")

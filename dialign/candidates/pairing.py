@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.core.sequences import Family, clade_sizes
+from dialign.core.sequences import Family, clade_sizes, has_structure
 from dialign.core.tree import average_linkage
 
 PIVOTS = 12
 NEIGHBOURS = 6
+_STRUCTURE_CLAIM = 4.0
 
 
 def all_pairs(count: int) -> np.ndarray:
@@ -29,10 +30,11 @@ def pivot_pairs(family: Family, pivots: int = PIVOTS, neighbours: int = NEIGHBOU
     similarity = similarities(sketch, np.arange(count), np.arange(count))
     similarity = (similarity + similarity.T) / 2
     tree = average_linkage(1 - np.sqrt(similarity))
-    # Evenly along the tree, with near copies counting little and fragments less.
+    # Evenly along the tree, with near copies counting little, fragments less, and structures more.
     claim = (
         tree.shares() * np.sqrt(clade_sizes(family)) * np.minimum(family.lengths / np.median(family.lengths), 1) ** 3
     )[tree.order]
+    claim *= _STRUCTURE_CLAIM ** has_structure(family)[tree.order]
     marks = (np.arange(pivots) + 0.5) / pivots * claim.sum()
     compared = np.zeros((count, count), bool)
     compared[tree.order[np.searchsorted(np.cumsum(claim), marks)]] = True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.core.sequences import AMINO_ACIDS, Family
+from dialign.core.sequences import AMINO_ACIDS, Family, has_structure
 from dialign.runtime.jit import kernel
 from dialign.runtime.simd import LANES, load, splat, store
 
@@ -19,6 +19,8 @@ _PROTEIN_VOCABULARY = _CLASS_COUNT**_PROTEIN_WORD
 # Longer words of bases are hashed, and of long sequences only a share of the hashes is kept.
 _LONGEST_PLAIN_WORD, _HASH_BITS = 9, 20
 _WORDS_WANTED = 2000
+# Where some sequences are drawn to stand for the rest, a structure makes one this much likelier.
+STRUCTURE_ODDS = 1e6
 
 
 class Sketch(NamedTuple):
@@ -123,10 +125,12 @@ def containments(sketch: Sketch, rows: np.ndarray, pivots: np.ndarray) -> np.nda
 def representatives(family: Family, count: int, seed: int) -> np.ndarray:
     """Up to `count` sequences, each drawn in proportion to its squared distance from those before (k-means++).
 
-    That covers the subfamilies without being drawn to oddities. Fragments are seldom drawn.
+    That covers the subfamilies without being drawn to oddities. Fragments are seldom drawn, and sequences with a
+    structure are drawn first.
     """
     sketch, random, chosen = sketch_of(family), np.random.default_rng(seed), []
     fitness = np.minimum(family.lengths / np.quantile(family.lengths, 0.75), 1.2) ** 4
+    fitness *= STRUCTURE_ODDS ** has_structure(family)
     distance = np.ones(len(family))
     for _ in range(min(count, len(family))):
         odds = fitness * distance**2

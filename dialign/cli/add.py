@@ -9,10 +9,11 @@ import click
 
 from dialign.api.aligning import add
 from dialign.api.streams import addition_stream, is_streamable
+from dialign.api.structures import superpose
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.errors import require
-from dialign.io.chunks import Reader
+from dialign.io.chunks import reader_of
 from dialign.io.empty_rows import without_empty_rows
 from dialign.io.formats import check_format, format_of
 from dialign.io.output import check_outputs, write_output, writing
@@ -65,6 +66,8 @@ class _Losses:
 @click.option(
     "--dropped", type=options.FILE, metavar="FILE", help="With --keep-length: list the dropped residues here."
 )
+@options.structures
+@options.superposed
 @options.sequence_type
 @options.cds
 @options.coding
@@ -91,21 +94,21 @@ def command(
     format = format or format_of(output)
     check_format(format, unaligned)
     require(settings["keep_length"] or not dropped, "--dropped needs --keep-length")
-    check_outputs([output, dropped], [alignment, new, *options.settings_files(settings)])
+    superposed = options.take_superposed(settings)
+    check_outputs([output, dropped, superposed], [alignment, new, *options.settings_files(settings)])
     backend = options.take_backend(settings)
     drops_empty = settings.pop("drop_empty")
-    reader = Reader(new, text_limit(settings["max_memory"]))
-    if (
-        not drops_empty
-        and is_streamable(format, unaligned)
-        and (adding := addition_stream(reader, backend=backend, **settings))
-    ):
+    reader = reader_of([new], text_limit(settings["max_memory"]))
+    may_stream = not (drops_empty or superposed) and is_streamable(format, unaligned)
+    if reader and may_stream and (adding := addition_stream(reader, backend=backend, **settings)):
         with contextlib.ExitStack() as outputs:
             write, write_dropped = (outputs.enter_context(writing(path)) for path in (output, dropped or os.devnull))
             losses = _Losses(write_dropped)
             adding.write(alignment, format, unaligned, write, losses.note)
     else:
-        addition = add(alignment, reader.whole(), backend=backend, **settings)
+        addition = add(alignment, reader.whole() if reader else new, backend=backend, **settings)
+        if superposed:
+            superpose(addition.alignment, superposed)
         shown = without_empty_rows(addition.alignment, unaligned) if drops_empty else addition.alignment
         write_output(output, shown.format(format, unaligned=unaligned))
         with writing(dropped or os.devnull) as write_dropped:

@@ -26,6 +26,7 @@ from dialign.runtime.events import log, some_of, warn
 @options.drop_empty
 @options.trim
 @options.scheduler
+@options.structures
 @options.sequence_type
 @options.cds
 @options.coding

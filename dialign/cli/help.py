@@ -8,6 +8,7 @@ import click
 HEADINGS = {
     "Most used": "output format unaligned type adjust-direction threads quiet",
     "This command": "trim trim-columns drop-empty merge keep-length dropped list scheduler order",
+    "Structures": "structures superposed",
     "Rearranged DNA": "rotate turn-inversions rearranged",
     "Coding DNA": "cds translate mixed genetic-code peptides codons masked",
     "More results": "report replicates confidence tree distances diagonals",

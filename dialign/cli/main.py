@@ -19,7 +19,7 @@ COMMANDS = {
     "trim": "Remove the doubtful columns of an alignment.",
     "concat": "Join the alignments of many genes into one matrix.",
     "view": "Show an alignment in the terminal, as a picture or as a page.",
-    "score": "Score an alignment against a reference.",
+    "score": "Score an alignment against a reference, or by its structures.",
     "compare": "Run the back ends side by side.",
     "search": "Rank targets by pairwise significance.",
     "parametric": "Find every optimal alignment over a plane of two penalties.",

@@ -4,6 +4,7 @@ import functools
 import shlex
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
@@ -11,6 +12,7 @@ import click
 from dialign.api.aligning import MOST_REPLICATES, find_frames, numbered_alignments, rearrange, with_defaults
 from dialign.api.inputs import family_of
 from dialign.api.streams import MOST_GAP_BYTES, check_gaps, crowd_stream, is_streamable
+from dialign.api.structures import require_structures, superpose
 from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.companion import start_companion
@@ -18,13 +20,14 @@ from dialign.cli.subcommands import subcommand
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
-from dialign.io.chunks import Reader
+from dialign.io.chunks import reader_of
 from dialign.io.empty_rows import without_empty_rows
 from dialign.io.ensembles import ensemble_text, is_pattern, path_of
 from dialign.io.formats import check_format, format_of
 from dialign.io.names import with_names_for
 from dialign.io.output import check_outputs, write_output, writing
 from dialign.io.reading import naming, text_limit
+from dialign.io.structures import structure_files
 from dialign.io.tables import columns_table, confidence_table, diagonals_table, distances_table, table
 from dialign.msa.plan import require_distances
 from dialign.runtime.events import log
@@ -77,6 +80,8 @@ def _write(
     alignment = with_names_for(alignment, formats) if any(paths.values()) else alignment
     if paths["diagonals"]:
         write_output(paths["diagonals"], diagonals_table(alignment))
+    if paths["superposed"]:
+        superpose(alignment, paths["superposed"])
     if style.trims:
         from dialign.api.preparing import trim
 
@@ -126,13 +131,15 @@ def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -
 
 
 @subcommand
-@click.argument("source", metavar="IN", type=options.FILE)
+@click.argument("source", metavar="IN...", nargs=-1, required=True, type=options.FILE)
 @options.output
 @options.format_option()
 @options.unaligned
 @options.drop_empty
 @options.trim
 @click.option("--order", type=click.Choice(["input", "tree"]), default="input", show_default=True, help="Of the rows.")
+@options.structures
+@options.superposed
 @options.sequence_type
 @click.option("--rotate", is_flag=True, help="Give circular genomes the start of the first.")
 @click.option("--turn-inversions", is_flag=True, help="Turn round the stretches that match on the opposite strand.")
@@ -174,8 +181,12 @@ def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -
 )
 @options.scheduler
 @options.resources
-def command(source: str, output: str | None, format: str | None, unaligned: str, order: str, **settings: Any) -> None:
+def command(
+    source: tuple[str, ...], output: str | None, format: str | None, unaligned: str, order: str, **settings: Any
+) -> None:
     """Align the sequences of IN, a FASTA or other sequence file, or - for standard input.
+
+    Several files are aligned together. A PDB or mmCIF file, or a folder of them, gives its protein chains.
 
     Upper-case residues in a column are homologous; lower-case ones are not aligned. Tree builders ignore case, so give
     them --unaligned mask, drop or spread.
@@ -183,11 +194,13 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     \b
       dialign msa family.fa -o family.sto
       dialign msa family.fa --backend dialign -f clustal
+      dialign msa family.fa --structures models/ --superposed fit.pdb
       dialign msa genes.fa --cds --codons genes.phy
       dialign msa loci.fa --translate --report loci.html
       dialign msa family.fa --replicates 16 -o draw@.afa
     """
     paths, format = {name: settings.pop(name) for name in _EXTRAS}, format or format_of(output)
+    paths["superposed"] = options.take_superposed(settings)
     translated = settings["translate"] or settings["mixed"] or settings["cds"]
     style = _Style(format, unaligned, order, settings.pop("trim"), settings.pop("drop_empty"), translated)
     require(style.trims or not paths["trim_columns"], "--trim-columns needs --trim")
@@ -207,19 +220,25 @@ def command(source: str, output: str | None, format: str | None, unaligned: str,
     changes = {name: settings.pop(name) for name in ("rotate", "turn_inversions")}
     listing = _listing_of(settings.pop("rearranged"), output, any(changes.values()))
     require(not (settings["anchors"] and any(changes.values())), "anchors refer to the sequences as given")
-    check_outputs([output if is_ensemble else None, listing, *outputs], [source, *options.settings_files(settings)])
+    check_outputs(
+        [output if is_ensemble else None, listing, *outputs],
+        [*structure_files(source), *options.settings_files(settings)],
+    )
     if settings["backend"] == "posterior":
         on_cold_cache.append(functools.partial(start_companion, settings["threads"]))
     backend = options.take_backend(settings)
-    most_gaps, reader = memory_limit(settings.pop("max_output")), Reader(source, text_limit(settings["max_memory"]))
+    most_gaps, reader = memory_limit(settings.pop("max_output")), reader_of(source, text_limit(settings["max_memory"]))
     needs_whole = count or order == "tree" or style.trims or style.drops_empty or listing or any(paths.values())
-    if not needs_whole and is_streamable(format, unaligned):
+    if reader and not needs_whole and is_streamable(format, unaligned):
         stream = crowd_stream(reader, **with_defaults([], settings | {"backend": backend}))
         if stream is not None:
             with writing(output) as write:
                 return stream.write(format, unaligned, write, most_gaps)
-    with naming(source):
-        family = family_of(reader.whole(), settings.pop("type"), settings["max_memory"])
+    whole = reader.whole() if reader else source[0] if len(source) == 1 else list(map(Path, source))
+    with naming(source[0] if reader else None):
+        family = family_of(whole, settings.pop("type"), settings["max_memory"])
+    if paths["superposed"] and not settings["structures"]:
+        require_structures(family, 1, "--superposed")
     records = family.records
     if any(changes.values()):
         shared = {name: settings[name] for name in ("adjust_direction", "threads", "max_memory")}

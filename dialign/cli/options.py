@@ -20,6 +20,8 @@ from dialign.core.sequences import TYPES
 from dialign.core.text import extension_of
 from dialign.errors import require
 from dialign.io.formats import WRITERS
+from dialign.io.structures import structure_files
+from dialign.io.superposed import superposed_format
 from dialign.msa.settings import MIN_CONFIDENCE, STRATEGIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -68,6 +70,16 @@ json = option("--json", "as_json", is_flag=True, help="Write JSON.")
 plot = option("--plot", type=FILE, metavar="FILE", help="Also draw a plot: .svg, .png or .pdf.")
 reference = option(
     "--reference", type=FILE, metavar="FILE", help="A trusted alignment; its upper-case residues are scored."
+)
+structures = option(
+    "--structures",
+    type=FILE,
+    multiple=True,
+    metavar="PATH",
+    help="PDB or mmCIF files, or a folder of them, for the proteins that match by name or by sequence.",
+)
+superposed = option(
+    "--superposed", type=FILE, metavar="FILE", help="Also write the structures in one frame: .pdb or .cif."
 )
 genetic_code = option(
     "--genetic-code",
@@ -179,6 +191,11 @@ def backend(default: str | None, names: Iterable[str] = BACKENDS) -> Decorator:
     return together(choice, backend_fields(names))
 
 
+def suit(options: dict[str, Any], name: str) -> bool:
+    """Whether all the settings of back ends that are given are those of this one."""
+    return all(_users(field, [name]) for field in _BACKEND_FIELDS if options.get(field) is not None)
+
+
 def take_backends(options: dict[str, Any], names: list[str]) -> list[Backend]:
     """Remove the back ends' options from `options` and make the back ends. One that none of them uses is an error."""
     given = {field: value for field in _BACKEND_FIELDS if (value := options.pop(field, None)) is not None}
@@ -192,7 +209,14 @@ def take_backends(options: dict[str, Any], names: list[str]) -> list[Backend]:
 
 def settings_files(options: dict[str, Any]) -> list[str | None]:
     """Options that may name a file to read, which no output may overwrite."""
-    return [options.get(name) for name in ("matrix", "parameters", "anchors", "reference")]
+    named = [options.get(name) for name in ("matrix", "parameters", "anchors", "reference")]
+    return [*named, *map(str, structure_files(options.get("structures") or ()))]
+
+
+def take_superposed(options: dict[str, Any]) -> str | None:
+    if path := options.pop("superposed"):
+        superposed_format(path)
+    return path
 
 
 def take_backend(options: dict[str, Any]) -> Backend:

@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from dialign.api.aligning import align_pair
 from dialign.api.analysing import SHUFFLES, scored_backend, significance
 from dialign.api.inputs import oriented, pair_of, settings_of
+from dialign.api.structures import superpose
 from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
@@ -15,9 +17,17 @@ from dialign.errors import require
 from dialign.io.formats import WRITERS, check_format, format_of
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import pair_json
+from dialign.io.structures import is_structure_name
 from dialign.msa.pairwise import check_pair
 from dialign.report.analysis_text import significance_line
 from dialign.runtime.events import log
+
+
+def _is_for_structures(settings: dict[str, Any], sources: list[str | None]) -> bool:
+    """Whether structures are given, and nothing asks for a back end that reads only letters."""
+    is_open = click.get_current_context().get_parameter_source("backend") is ParameterSource.DEFAULT
+    is_given = settings["structures"] or any(path and is_structure_name(path) for path in sources)
+    return bool(is_given) and is_open and options.suit(settings, "posterior")
 
 
 @subcommand
@@ -31,6 +41,8 @@ from dialign.runtime.events import log
 @click.option("--shuffles", type=int, metavar="N", help=f"[default: {SHUFFLES}]")
 @click.option("--best-sets", is_flag=True, help="[gap4] Use the most significant combination of sets.")
 @options.plot
+@options.structures
+@options.superposed
 @options.sequence_type
 @options.coding
 @options.backend("gap4")
@@ -48,7 +60,7 @@ def command(
     """Align two sequences: both from IN, or one from IN and one from IN2. The default mode is global.
 
     Under the alignment, a letter names the GAP4 set of each section, + marks a difference block and * a don't-care
-    region.
+    region. Structures are aligned by the posterior back end.
 
     \b
       dialign pair two.fa
@@ -65,7 +77,11 @@ def command(
     format, picture = format or format_of(output, "text"), options.picture_format(plot)
     require(unaligned == "lower" or not (as_json or format == "text"), "--unaligned needs an alignment format")
     check_format("fasta" if format == "text" else format, unaligned)
-    check_outputs([output, plot], [source, second, *options.settings_files(settings)])
+    superposed = options.take_superposed(settings)
+    check_outputs([output, plot, superposed], [source, second, *options.settings_files(settings)])
+    require(not (judged and settings["structures"]), "--significance shuffles letters, and cannot use structures")
+    if not judged and _is_for_structures(settings, [source, second]):
+        settings["backend"] = "posterior"
     backend, verdict = options.take_backend(settings), None
     if judged:
         backend = scored_backend(backend, "--significance")
@@ -82,6 +98,8 @@ def command(
         )
         backend = replace(backend, sets=verdict.sets) if best_sets else backend  # type: ignore[type-var]
     pair = align_pair(family.records, backend=backend, **settings)
+    if superposed:
+        superpose(pair.alignment, superposed)
     if as_json:
         write_output(output, pair_json(pair, verdict))
     elif format == "text":

@@ -29,6 +29,7 @@ _PICTURE_WIDTH = 60
     metavar="N",
     help=f"Characters in a line, or columns in a picture.  [default: the terminal's, or {_PICTURE_WIDTH}]",
 )
+@options.structures
 @options.sequence_type
 @options.max_memory
 def command(
@@ -37,6 +38,7 @@ def command(
     """Show ALIGNMENT in colour, or write it as .html, .svg, .png or .pdf.
 
     Lower-case residues are unaligned and dimmed. A Stockholm file brings its confidence. NO_COLOR switches colour off.
+    With --structures, each column shows its secondary structure and LDDT, and a page the superposition too.
 
     \b
       dialign view family.afa
@@ -55,6 +57,8 @@ def command(
     format = format or ("ansi" if colour else "text")
     if width is None:
         width = max(shutil.get_terminal_size().columns, 10) if format in ("text", "ansi") else _PICTURE_WIDTH
-    check_outputs([output], [source])
-    alignment = read_alignment(source, type=type, max_memory=settings.pop("max_memory"))
+    check_outputs([output], [source, *options.settings_files(settings)])
+    alignment = read_alignment(
+        source, type=type or ("protein" if settings["structures"] else None), max_memory=settings.pop("max_memory")
+    )
     write_output(output, render(alignment, format, width=width, **settings))

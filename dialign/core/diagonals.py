@@ -126,6 +126,12 @@ class Pairs(NamedTuple):
         upper = np.repeat(lengths[second].astype(np.int32), lengths[first])
         return cls(first, second, offsets_of(lengths[first]), np.zeros_like(upper), upper)
 
+    def take(self, is_chosen: np.ndarray) -> Pairs:
+        lengths = np.diff(self.rows)
+        rows = np.repeat(is_chosen, lengths)
+        first, second = self.first[is_chosen], self.second[is_chosen]
+        return Pairs(first, second, offsets_of(lengths[is_chosen]), self.lower[rows], self.upper[rows])
+
     def window(self, pair: int) -> Window:
         rows = slice(self.rows[pair], self.rows[pair + 1])
         return Window(self.lower[rows], self.upper[rows])

@@ -71,6 +71,15 @@ def offsets_of(lengths: Iterable[int] | np.ndarray) -> np.ndarray:
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(sizes, dtype=np.int64)])
 
 
+class Backbone(NamedTuple):
+    """The structure of a protein, and where it was read."""
+
+    points: np.ndarray  # float32 [residue, axis]: its C-alpha atom in ångströms, or NaN if that has no sure place
+    path: str = ""
+    chain: str = ""
+    text: str | None = None  # of a file that cannot be read again
+
+
 @dataclass(frozen=True)
 class Record:
     """One sequence: its whole header line and its residues, without gaps, in the case given."""
@@ -79,6 +88,7 @@ class Record:
     residues: str
     # The start and stop of its coding part, where a file has a feature that says so.
     _coding: tuple[int, int] | None = field(default=None, compare=False, repr=False, kw_only=True)
+    _backbone: Backbone | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.residues:
@@ -103,6 +113,10 @@ class Record:
     def __len__(self) -> int:
         return len(self.residues)
 
+    def _part(self, residues: str, kept: slice | np.ndarray) -> Record:
+        backbone = self._backbone and self._backbone._replace(points=self._backbone.points[kept])
+        return Record(self.header, residues, _backbone=backbone)
+
     def reverse_complement(self, type: str = "dna") -> Record:
         return Record(self.header, self.residues.translate(_COMPLEMENTS[type])[::-1])
 
@@ -122,6 +136,10 @@ def clade_sizes(family: Family) -> np.ndarray:
     return np.array([record.size if isinstance(record, Leader) else 1 for record in family.records])
 
 
+def has_structure(family: Family) -> np.ndarray:
+    return np.array([record._backbone is not None for record in family.records], bool)
+
+
 def _looks_nucleic(residues: str) -> bool | None:
     """Whether the letters are bases, or None if they could be either."""
     letters = residues[:_ENOUGH_TO_GUESS].upper().replace("X", "").replace("N", "").replace("?", "")
@@ -137,7 +155,7 @@ def _looks_nucleic(residues: str) -> bool | None:
 
 
 def guess_type(records: Sequence[Record]) -> str:
-    verdicts = [_looks_nucleic(record.residues) for record in records]
+    verdicts = [not record._backbone and _looks_nucleic(record.residues) for record in records]
     if True in verdicts and False in verdicts:
         bases, protein = (records[verdicts.index(verdict)].name for verdict in (True, False))
         raise InputError(
@@ -228,7 +246,7 @@ class Family:
             if own.all():
                 records.append(record)
             elif own.any():
-                records.append(Record(record.header, as_bytes(record.residues)[own].tobytes().decode()))
+                records.append(record._part(as_bytes(record.residues)[own].tobytes().decode(), own))
         return Family(tuple(records), self.type)
 
     def masking(self, positions: np.ndarray) -> Family:
@@ -241,7 +259,9 @@ class Family:
     def pieces(self, starts: np.ndarray, stops: np.ndarray) -> Family:
         """One from each sequence, counting within it. Empty ones are left out."""
         spans = zip(self.records, starts.tolist(), stops.tolist(), strict=True)
-        records = (Record(one.header, one.residues[start:stop]) for one, start, stop in spans if stop > start)
+        records = (
+            one._part(one.residues[start:stop], slice(start, stop)) for one, start, stop in spans if stop > start
+        )
         return Family(tuple(records), self.type)
 
     def subset(self, sequences: Iterable[int]) -> Family:

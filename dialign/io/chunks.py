@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
+import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from dialign.core.sequences import Record
 from dialign.core.text import BLOCK_BYTES, Blocks, PathLike, is_wide, text_of
@@ -12,6 +13,7 @@ from dialign.errors import InputError
 from dialign.io.parsing import fasta_rows, is_fasta, parse_rows
 from dialign.io.reading import Sequences, naming, records_of
 from dialign.io.rows import Row
+from dialign.io.structures import is_structure_name
 
 
 class _Held(io.BytesIO):
@@ -85,3 +87,9 @@ class Reader:
         held = _Held(self.file.rest(self.limit, self.head))
         held.name = self.file.name
         return held
+
+
+def reader_of(sources: Sequence[PathLike], limit: int) -> Reader | None:
+    """None for several files, a folder or a structure, which are read whole."""
+    is_whole = len(sources) > 1 or os.path.isdir(sources[0]) or is_structure_name(sources[0])
+    return None if is_whole else Reader(sources[0], limit)

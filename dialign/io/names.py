@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from dialign.core.alignment import Alignment, with_records
 from dialign.core.sequences import Record
@@ -66,5 +67,5 @@ def with_names_for(alignment: Alignment, formats: Iterable[str]) -> Alignment:
         headers = (
             f"{name} {record.description}".strip() for name, record in zip(unique_names(records, format), records)
         )
-        records = tuple(Record(header, record.residues) for header, record in zip(headers, records, strict=True))
+        records = tuple(replace(record, header=header) for header, record in zip(headers, records, strict=True))
     return with_records(alignment, records)

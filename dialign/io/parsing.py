@@ -29,7 +29,7 @@ _SIGNATURES = {
     "phd": r"BEGIN_SEQUENCE ",
     "seqxml": r"(?:<\?xml[^>]*>\s*)?<seqXML\b",
     "uniprot_xml": r"(?:<\?xml[^>]*>\s*)?<uniprot\b",
-    "pdb": r"HEADER {4}|SEQRES +\d|ATOM {2}[ \d]{5} ",
+    "pdb": r"HEADER {4}|SEQRES +\d|(?:ATOM {2}|HETATM)[ \d]{5} ",
     "cif": r"data_\S+\s*\n[#_l]",
     "gfa": r"H\tVN:Z:|S\t\S+\t(?:\d+\t)?[A-Za-z]+(?:\t|$)",
 }
@@ -90,11 +90,19 @@ def _format_of(text: str) -> tuple[str, int]:
     )
 
 
-def is_fasta(text: str) -> bool:
+def _is_of(text: str, *formats: str) -> bool:
     try:
-        return _format_of(text)[0] == "fasta"
+        return _format_of(text)[0] in formats
     except InputError:
         return False
+
+
+def is_fasta(text: str) -> bool:
+    return _is_of(text, "fasta")
+
+
+def is_structure(text: str) -> bool:
+    return _is_of(text, "pdb", "cif")
 
 
 def _variant(format: str, text: str) -> str:

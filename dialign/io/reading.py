@@ -25,15 +25,17 @@ from dialign.core.text import (
 )
 from dialign.errors import InputError, LimitError
 from dialign.io.foreign import rows_of_binary
-from dialign.io.parsing import parse_rows
+from dialign.io.parsing import is_structure, parse_rows
 from dialign.io.rows import Row, header_of
+from dialign.io.structures import Chain, chains_of, has_atoms, is_structure_name, structure_files, structure_text
+from dialign.runtime.events import warn
 from dialign.runtime.machine import memory_limit
 
 # Reading holds a few copies of the text, and aligning far more than that.
 _MEMORY_PER_TEXT_BYTE = 20
 _SIX_NUMBERS = "six numbers, seq1 seq2 start1 start2 length score, the first five whole"
 
-#: A path or an open file; strings, `Record`s or Biopython's records, alone or in a list or dict; or an alignment.
+#: Paths or an open file; strings, `Record`s or Biopython's records, alone or in a list or dict; or an alignment.
 Sequences = PathLike | Mapping[str, Any] | Iterable[Any] | Alignment
 
 
@@ -78,7 +80,7 @@ def _is_sequence(item: object) -> bool:
 
 def _row_of(item: Any, number: int) -> Row:
     if isinstance(item, Record):
-        return Row(item.header, item.residues, coding=item._coding)
+        return Row(item.header, item.residues, coding=item._coding, backbone=item._backbone)
     is_record = hasattr(item, "seq") and hasattr(item, "id")
     sequence = item.seq if is_record else item
     if sequence is None or not getattr(sequence, "defined", True):
@@ -101,16 +103,73 @@ def _rows_of_objects(source: Any) -> list[Row]:
     return [_row_of(item, number) for number, item in enumerate(source, 1)]
 
 
+def _rows_of_chains(chains: list[Chain]) -> list[Row]:
+    return [Row(name, text, backbone=None if np.isnan(own.points).all() else own) for name, text, own in chains]
+
+
+def _entry_rows(text: str) -> list[Row]:
+    try:
+        return parse_rows(text)
+    except InputError:
+        return []
+
+
+def rows_of_file(text: str, name: str) -> list[Row]:
+    """The chains of a structure that is read by itself have the names that Biopython gives them, such as 1ABC:A."""
+    if not is_structure(text):
+        return parse_rows(text)
+    listed = _entry_rows(text)
+    if listed and not has_atoms(text):
+        return listed
+    rows = _rows_of_chains(chains_of(text, name))
+    if len(listed) == len(rows) and not any(one.header.startswith("?") for one in listed):
+        return [row._replace(header=one.header) for row, one in zip(rows, listed, strict=True)]
+    return rows or listed or parse_rows(text)
+
+
+def _names_a_file(item: object) -> bool:
+    """Among several, a string is a sequence unless it is the name of a structure."""
+    return isinstance(item, os.PathLike) or (isinstance(item, str) and is_structure_name(item))
+
+
+def _text_of(path: Any, limit: int) -> str:
+    return structure_text(path) if is_path(path) and is_structure_name(path) else sequence_text(path, limit)
+
+
+def _rows_of_files(paths: list[PathLike], limit: int) -> list[Row]:
+    """A folder gives its structures."""
+    rows = []
+    for given in paths:
+        if not (files := structure_files(given)):
+            raise InputError(f"{given}: is a directory with no PDB or mmCIF file; name a file in it")
+        for path in files:
+            with naming(path):
+                text = _text_of(path, limit)
+                is_chains = is_structure_name(path) or is_structure(text)
+                own = _rows_of_chains(chains_of(text, str(path))) if is_chains else parse_rows(text)
+                records_of(own)  # so that an error names its file
+            if not own:
+                warn(f"{path} holds no protein chain, and is left out")
+            rows += own
+    if not rows:
+        raise InputError("none of the structures holds a protein chain")
+    return rows
+
+
 def _rows(source: Any, limit: int) -> list[Row]:
+    if is_path(source) and os.path.isdir(source):
+        return _rows_of_files([source], limit)
     if _is_file(source):
-        return parse_rows(sequence_text(source, limit))
+        return rows_of_file(_text_of(source, limit), display_name(source))
+    if isinstance(source, list | tuple) and source and all(map(_names_a_file, source)):
+        return _rows_of_files(list(source), limit)
     if not (rows := _rows_of_objects(source)):
         raise InputError("no sequences were given")
     return [row._replace(header=re.sub(r"[\r\n]+", " ", row.header), text="".join(row.text.split())) for row in rows]
 
 
 def records_of(rows: Iterable[Row]) -> tuple[Record, ...]:
-    return tuple(Record(row.header, without_gaps(row.text), _coding=row.coding) for row in rows)
+    return tuple(Record(row.header, without_gaps(row.text), _coding=row.coding, _backbone=row.backbone) for row in rows)
 
 
 def looks_aligned(rows: list[Row]) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from dialign.core.sequences import Backbone
 from dialign.errors import InputError
 
 
@@ -13,6 +14,7 @@ class Row(NamedTuple):
     text: str  # with its gaps
     confidence: str | None = None  # Stockholm's PP line
     coding: tuple[int, int] | None = None  # the start and stop of a CDS feature
+    backbone: Backbone | None = None
 
 
 def header_of(record: Any) -> str:

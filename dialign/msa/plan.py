@@ -12,7 +12,7 @@ import numpy as np
 from dialign.candidates.pairing import NEIGHBOURS, PIVOTS
 from dialign.candidates.sample import Quota
 from dialign.candidates.windows import MOST_UNSEEDED_CELLS
-from dialign.core.sequences import Family, Record
+from dialign.core.sequences import Family, Record, has_structure
 from dialign.errors import LimitError, require
 from dialign.msa.settings import Settings
 from dialign.runtime.events import warn
@@ -74,6 +74,12 @@ def allows_crowd(settings: Settings) -> bool:
     """Anchors, the table of diagonals and the other back ends need the engine to see the whole family."""
     is_plain = not (settings.anchors or settings.keep_diagonals or settings.keep_copies)
     return is_plain and settings.joins_relatives and settings.strategy in ("auto", "groups")
+
+
+def suits_crowd(family: Family, settings: Settings) -> bool:
+    """Profiles read only letters, so the sample must have room for all the structures."""
+    is_large = is_crowd(len(family), int(family.offsets[-1]))
+    return is_large and allows_crowd(settings) and has_structure(family).sum() <= BACKBONE
 
 
 def chunks_of(records: Iterable[Record], type: str, finer: int = 1) -> Iterator[Family]:
@@ -209,13 +215,11 @@ def suits_engine(lengths: np.ndarray) -> bool:
 
 
 def suits_profile(family: Family, settings: Settings) -> bool:
-    """One profile HMM serves many proteins. Anchors and the diagonals table need a backbone that keeps its columns."""
+    """One profile HMM serves many proteins. Anchors, structures and diagonals need a backbone that stays."""
     is_many = len(family) > (_SMALL_BACKBONE if settings.is_minor else _FEW_FOR_PROFILE)
     is_many &= settings.is_minor or not suits_engine(family.lengths)
-    is_plain = (
-        family.type == "protein" and settings.joins_relatives and not (settings.anchors or settings.keep_diagonals)
-    )
-    return is_plain and is_many
+    is_plain = settings.joins_relatives and not (settings.anchors or settings.keep_diagonals)
+    return family.type == "protein" and is_plain and is_many and not has_structure(family).any()
 
 
 def _choices(family: Family, settings: Settings) -> list[tuple[str, int]]:

@@ -13,7 +13,9 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from dialign.core.alignment import Alignment, layout_of
-from dialign.report.palette import BLUE, DIMMED, INK, OTHER, colours_of, groups_of, printable
+from dialign.core.sequences import as_bytes, has_structure
+from dialign.report.palette import DIMMED, INK, OTHER, colours_of, groups_of, printable
+from dialign.report.tracks import Track, states_of, tracks_of
 
 _POINTS_ACROSS, _POINTS_DOWN = 6.6, 9.0
 _MOST_LETTERED_CELLS, _MOST_LINES = 60_000, 700
@@ -26,13 +28,6 @@ def _colour_table(type: str, unaligned: str) -> np.ndarray:
     for letter, colour in colours_of(type).items():
         table[ord(letter)] = to_rgb(colour)
     return table
-
-
-def _tracks(alignment: Alignment) -> list[tuple[str, np.ndarray, str]]:
-    confidence = alignment.column_confidence
-    return [("conservation", alignment.conservation, "#555555")] + (
-        [] if confidence is None else [("confidence", confidence, BLUE)]
-    )
 
 
 def _legend(figure: Figure, type: str) -> None:
@@ -70,12 +65,9 @@ def _glyphs(figure: Figure, axes: Axes, letters: np.ndarray, x: np.ndarray, y: n
         axes.add_collection(marks)
 
 
-def _lettered(alignment: Alignment, columns: range, wrap: int, block_lines: float) -> Figure:
-    names, tracks, letters = (
-        [printable(name, 28) for name in alignment.names],
-        _tracks(alignment),
-        layout_of(alignment).letters("lower"),
-    )
+def _lettered(alignment: Alignment, tracks: list[Track], columns: range, wrap: int, block_lines: float) -> Figure:
+    names, letters = [printable(name, 28) for name in alignment.names], layout_of(alignment).letters("lower")
+    states = states_of(alignment)
     starts, reached = columns[::wrap], np.cumsum(letters != ord("-"), axis=1)
     left, lines = max(12, *map(len, names)) * 0.72 + 2, len(starts) * block_lines + 1.5
     across = max(left + min(wrap, len(columns)) + 6, 78)
@@ -92,6 +84,10 @@ def _lettered(alignment: Alignment, columns: range, wrap: int, block_lines: floa
         _rectangles(
             axes, x + 0.08, top + len(names) + index * _TRACK_LINES, 0.84, -(_TRACK_LINES - 0.4) * values[shown], colour
         )
+    last_line = len(names) + len(tracks) * _TRACK_LINES + 0.2
+    if states:
+        marks = as_bytes(states)[shown]
+        _glyphs(figure, axes, marks[marks != ord(" ")], x[marks != ord(" ")], top[marks != ord(" ")] + last_line)
     for column in shown[shown % 10 == 9] - columns.start:
         axes.text(
             x[column] + 0.5,
@@ -107,21 +103,16 @@ def _lettered(alignment: Alignment, columns: range, wrap: int, block_lines: floa
         for row, name in enumerate(names):
             axes.text(1 - left, y + row + 0.55, name, va="center", size=7)
             axes.text(last - start + 1.6, y + row + 0.55, str(reached[row, last]), va="center", size=6, color="#555555")
-        for index, (name, _, colour) in enumerate(tracks, 1):
-            axes.text(
-                1 - left,
-                y + len(names) + (index - 0.4) * _TRACK_LINES,
-                name,
-                va="center",
-                size=6.5,
-                color=colour,
-                style="italic",
-            )
+        labels = [
+            (name, len(names) + (at - 0.4) * _TRACK_LINES, colour) for at, (name, _, colour) in enumerate(tracks, 1)
+        ]
+        for name, down, colour in labels + [("structure", last_line + 0.55, INK)] * bool(states):
+            axes.text(1 - left, y + down, name, va="center", size=6.5, color=colour, style="italic")
     return figure
 
 
-def _overview(alignment: Alignment, columns: range) -> Figure:
-    tracks, shown, count = _tracks(alignment), slice(columns.start, columns.stop), len(alignment)
+def _overview(alignment: Alignment, tracks: list[Track], columns: range) -> Figure:
+    shown, count = slice(columns.start, columns.stop), len(alignment)
     height = float(np.clip(0.12 * count, 1, 7))
     figure = Figure((10, height + 0.5 * len(tracks) + 1), layout="constrained")
     figure.get_layout_engine().set(rect=(0, 0.25 / (height + 1.5), 1, 1 - 0.25 / (height + 1.5)))  # type: ignore
@@ -145,8 +136,11 @@ def _overview(alignment: Alignment, columns: range) -> Figure:
 
 
 def alignment_figure(alignment: Alignment, columns: range, wrap: int) -> Figure:
-    block_lines = len(alignment) + len(_tracks(alignment)) * _TRACK_LINES + 2.2
+    tracks = tracks_of(alignment)
+    block_lines = len(alignment) + len(tracks) * _TRACK_LINES + 2.2 + has_structure(layout_of(alignment).family).any()
     small = len(alignment) * len(columns) <= _MOST_LETTERED_CELLS and len(columns[::wrap]) * block_lines <= _MOST_LINES
-    figure = _lettered(alignment, columns, wrap, block_lines) if small else _overview(alignment, columns)
+    figure = (
+        _lettered(alignment, tracks, columns, wrap, block_lines) if small else _overview(alignment, tracks, columns)
+    )
     _legend(figure, alignment.type)
     return figure

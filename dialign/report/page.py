@@ -12,14 +12,17 @@ import numpy as np
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.diagonals import Trace
-from dialign.core.sequences import owners
+from dialign.core.layout import Layout
+from dialign.core.sequences import has_structure, owners
 from dialign.report.palette import groups_of
+from dialign.report.tracks import states_of, tracks_of
 from dialign.version import VERSION
 
 _ASSETS = Path(__file__).resolve().parent / "assets"
 # The page keeps the heaviest diagonals, and draws the tree only where its quadratic cost is small.
 _MOST_DIAGONALS, _MOST_LEAVES = 150_000, 2000
 _LEAST_CELL_WEIGHT = 0.05
+_MOST_TRACES = 40
 
 
 def _diagonals(trace: Trace, offsets: np.ndarray) -> dict[str, list[int]]:
@@ -43,8 +46,23 @@ def _diagonals(trace: Trace, offsets: np.ndarray) -> dict[str, list[int]]:
     return by_pair
 
 
-def _percent(values: np.ndarray | None) -> list[int] | None:
-    return None if values is None else np.round(100 * values).astype(int).tolist()
+def _traces(layout: Layout) -> list[dict[str, Any]]:
+    """Of some rows with a structure: the column and the superposed point, in tenths of an ångström, of each residue."""
+    if not len(rows := np.flatnonzero(has_structure(layout.family))):
+        return []
+    from dialign.analysis.folds import Placed
+    from dialign.analysis.superposition import motions_of
+
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_TRACES).round().astype(int))]
+    placed = Placed.of(layout.take(rows))
+    owner, motions = owners(placed.layout.family.offsets), motions_of(placed)
+    points = np.column_stack([placed.layout.column_of, (10 * motions.applied(placed.points, owner)).round()])
+    is_shown = np.isfinite(points[:, 1])
+    return [
+        {"row": row, "points": points[is_shown & (owner == index)].astype(int).tolist()}
+        for index, row in enumerate(rows.tolist())
+        if motions.is_fitted[index]
+    ]
 
 
 def _content(alignment: Alignment, frames: Frames | None, command: str | None) -> dict[str, Any]:
@@ -59,8 +77,11 @@ def _content(alignment: Alignment, frames: Frames | None, command: str | None) -
         "names": alignment.names,
         "rows": alignment.rows(),
         "palette": groups_of(alignment.type),
-        "conservation": _percent(alignment.conservation),
-        "confidence": _percent(alignment.column_confidence),
+        "tracks": [
+            [name, np.round(100 * values).astype(int).tolist(), ink] for name, values, ink in tracks_of(alignment)
+        ],
+        "states": states_of(alignment),
+        "traces": _traces(layout),
         # One character for each residue of the family: A is 0, and each next one 2% more.
         "residueConfidence": None if marks is None else marks.tobytes().decode(),
         "tree": tree
@@ -77,4 +98,5 @@ def _content(alignment: Alignment, frames: Frames | None, command: str | None) -
 def page_html(alignment: Alignment, frames: Frames | None, command: str | None) -> str:
     data = json.dumps(_content(alignment, frames, command), separators=(",", ":")).replace("<", "\\u003c")
     parts = {name: (_ASSETS / f"page.{name}").read_text(encoding="utf-8") for name in ("html", "css", "js")}
-    return Template(parts["html"]).substitute(style=parts["css"], script=parts["js"], data=data)
+    script = parts["js"] + (_ASSETS / "superposition.js").read_text(encoding="utf-8")
+    return Template(parts["html"]).substitute(style=parts["css"], script=script, data=data)

@@ -11,6 +11,7 @@ from rich.color import Color, ColorSystem
 from dialign.core.alignment import Alignment, layout_of
 from dialign.io.formats import as_text
 from dialign.report.palette import colours_of, printable
+from dialign.report.tracks import states_of, tracks_of
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _DIM, _RESET = "\x1b[2m", "\x1b[0m"
@@ -41,12 +42,12 @@ def terminal_text(alignment: Alignment, columns: range, width: int, colour: bool
     margin = min(max(12, *map(cell_len, names)), max(width // 4, 4))
     room = max(width - margin - digits - 2, 1)
     step = room // 10 * 10 or room
-    tracks = {"conservation": alignment.conservation, "confidence": alignment.column_confidence}
     bars = {
         name: "".join(_BARS[level] for level in np.ceil(8 * values - 0.2).astype(int))
-        for name, values in tracks.items()
-        if values is not None
+        for name, values, _ in tracks_of(alignment)
     }
+    if states := states_of(alignment):
+        bars["structure"] = states
     reached, lines = [columns.start - row[: columns.start].count("-") for row in rows], []
     for start in columns[::step]:
         shown = slice(start, min(start + step, columns.stop))

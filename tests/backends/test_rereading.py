@@ -5,7 +5,8 @@ import pytest
 from helpers import assert_intact, dna, family, mutated, protein, reverse_complement
 
 import dialign
-from dialign.backends.posterior.company import OUTPUTS, Doubt, company_inputs
+from dialign.backends.posterior.company import OUTPUTS, company_inputs
+from dialign.backends.posterior.doubt import narrowed
 from dialign.backends.posterior.pairing import with_partners_support
 from dialign.backends.posterior.readings import reading_of
 from dialign.backends.posterior.rereading import Rereading
@@ -49,20 +50,24 @@ def test_a_residue_gets_the_mean_of_its_likely_partners(random, first_reading):
 
 
 def test_narrowed_windows_hold_every_first_cell_and_never_turn_back(first_reading):
-    relatives, _, pairs, cells = first_reading
-    narrowed, matrix = Doubt(cells, relatives.offsets).narrowed(pairs), as_matrix(cells, relatives.offsets[-1])
+    relatives, reading, pairs, cells = first_reading
+    spans, matrix = (
+        Rereading(relatives, reading, cells, 1 - np.eye(4)).spans(pairs),
+        as_matrix(cells, relatives.offsets[-1]),
+    )
+    near = narrowed(pairs, relatives.offsets, cells, spans, 4)
     for pair, (first, second) in enumerate(itertools.combinations(range(4), 2)):
-        lower, upper = narrowed.window(pair)
+        lower, upper = near.window(pair)
         rows, columns = np.nonzero(matrix[relatives.span(first), relatives.span(second)])
         assert len(rows) and np.all((lower[rows] <= columns) & (columns < upper[rows]))
         assert np.diff(lower).min() >= 0 and np.diff(upper).min() >= 0
-    assert (narrowed.upper - narrowed.lower).sum() < 0.5 * (pairs.upper - pairs.lower).sum()
+    assert (near.upper - near.lower).sum() < 0.5 * (pairs.upper - pairs.lower).sum()
 
 
 def test_a_pair_with_no_first_cells_is_searched_whole(first_reading):
     relatives, _, pairs, cells = first_reading
-    narrowed = Doubt(cells.take(cells.first < 0), relatives.offsets).narrowed(pairs)
-    assert np.array_equal(narrowed.lower, pairs.lower) and np.array_equal(narrowed.upper, pairs.upper)
+    near = narrowed(pairs, relatives.offsets, cells, np.zeros((2, len(pairs.first)), int), 4)
+    assert np.array_equal(near.lower, pairs.lower) and np.array_equal(near.upper, pairs.upper)
 
 
 def test_narrowing_changes_little(first_reading):

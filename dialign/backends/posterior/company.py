@@ -6,13 +6,11 @@ from every other in proportion to the probability, after a first reading, that t
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dialign.backends.posterior.context import OUTPUT_TRACKS
-from dialign.backends.posterior.topology import LETTER, OPENING
-from dialign.core.diagonals import Diagonals, Pairs
+from dialign.backends.posterior.context import OUTPUT_TRACKS, outputs_in
+from dialign.backends.posterior.topology import LETTER
+from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import Family, owners
 from dialign.runtime.jit import helper, kernel
 from dialign.runtime.simd import LANES, load, splat, store
@@ -22,17 +20,6 @@ OUTPUTS = len(OUTPUT_TRACKS)
 _SHARPNESS, _SAME, _PRESENT, _IS_FIRST, _IS_LAST, _FIRST_OUTPUT = range(6)
 _LETTER_GAIN = 3
 _MOST_COMPANY = 16
-# The second reading searches this far beyond the first one's cells, and everywhere between residues that have this
-# much probability of a partner.
-_REACH, _PLACED = 4, 0.5
-
-
-class Windows(NamedTuple):
-    """As in `Pairs`, with how much probability each row has."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-    mass: np.ndarray
 
 
 @helper
@@ -63,8 +50,7 @@ def company_inputs(
     it, and two measures of how many those are.
     """
     owner, letter = owners(family.offsets), np.ascontiguousarray(tracks[LETTER])
-    own = np.concatenate([tracks[OUTPUT_TRACKS].T, *([] if more is None else [more])], axis=1)
-    own[:, OUTPUT_TRACKS.index(OPENING)] = np.log(tracks[OPENING])
+    own = np.concatenate([outputs_in(tracks), *([] if more is None else [more])], axis=1)
     first_letter = _FIRST_OUTPUT + own.shape[1]
     passed = first_letter + family.unknown
     values, sums = np.zeros((2, len(owner), -(-passed // LANES) * LANES), np.float32)
@@ -75,50 +61,3 @@ def company_inputs(
     _gather(cells, owner, letter, shares, values, sums)
     effective = 1 / np.clip(np.square(shares).sum(axis=1), 1 / _MOST_COMPANY, 1)
     return np.concatenate([own, sums[:, :passed], np.column_stack([1 / effective, np.log(effective) / 2])[owner]], 1)
-
-
-@helper
-def _close_window(found: Windows, columns: int) -> None:
-    """From each row's least and greatest column, to edges that never turn back."""
-    lower, upper, mass = found
-    after, before = 0, columns
-    for row in range(len(lower)):
-        back = len(lower) - 1 - row
-        after = lower[row] if mass[row] >= _PLACED else min(after, lower[row])
-        before = upper[back] if mass[back] >= _PLACED else max(before, upper[back])
-        lower[row], upper[back] = after, before
-    for row in range(1, len(lower)):
-        back = len(lower) - 1 - row
-        upper[row], lower[back] = max(upper[row], upper[row - 1]), min(lower[back], lower[back + 1])
-
-
-@kernel
-def _narrow(pairs: Pairs, offsets: np.ndarray, cells: Diagonals, spans: np.ndarray, found: Windows) -> None:
-    for pair in range(len(pairs.first)):
-        top, bottom = pairs.rows[pair], pairs.rows[pair + 1]
-        left, columns = offsets[pairs.second[pair]], offsets[pairs.second[pair] + 1] - offsets[pairs.second[pair]]
-        for row in range(top, bottom):
-            found.lower[row], found.upper[row], found.mass[row] = columns, 0, 0
-        for cell in range(spans[0, pair], spans[1, pair]):
-            row, column = top + cells.first[cell] - offsets[pairs.first[pair]], cells.second[cell] - left
-            found.lower[row], found.upper[row] = min(found.lower[row], column), max(found.upper[row], column + 1)
-            found.mass[row] += cells.weight[cell]
-        _close_window(Windows(found.lower[top:bottom], found.upper[top:bottom], found.mass[top:bottom]), columns)
-        for row in range(top, bottom):
-            least, most = pairs.lower[row], pairs.upper[row]
-            found.lower[row] = min(max(found.lower[row] - _REACH, least), most)
-            found.upper[row] = max(min(found.upper[row] + _REACH, most), found.lower[row])
-
-
-class Doubt:
-    """Where the first reading of each pair left any room for a match. Its cells come pair after pair."""
-
-    def __init__(self, cells: Diagonals, offsets: np.ndarray) -> None:
-        self.cells, self.offsets, owner = cells, offsets, owners(offsets)
-        self.keys = owner[cells.first].astype(np.int64) * len(offsets) + owner[cells.second]
-
-    def narrowed(self, pairs: Pairs) -> Pairs:
-        keys = pairs.first * len(self.offsets) + pairs.second
-        found = Windows(np.empty_like(pairs.lower), np.empty_like(pairs.upper), np.empty(len(pairs.lower), np.float32))
-        _narrow(pairs, self.offsets, self.cells, np.searchsorted(self.keys, [keys, keys + 1]), found)
-        return pairs._replace(lower=found.lower, upper=found.upper)

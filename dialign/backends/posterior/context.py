@@ -33,6 +33,13 @@ def as_tracks(outputs: np.ndarray, codes: np.ndarray, letters: int) -> np.ndarra
     return tracks
 
 
+def outputs_in(tracks: np.ndarray) -> np.ndarray:
+    """The reverse of `as_tracks`."""
+    outputs = tracks[OUTPUT_TRACKS].T
+    outputs[:, _OPENING_OUTPUT] = np.log(tracks[OPENING])
+    return outputs
+
+
 def tracks_of(network: Network, sequences: list[np.ndarray], inputs: np.ndarray | None = None) -> list[np.ndarray]:
     """For the codes of each sequence."""
     codes, offsets = np.concatenate(sequences), offsets_of(map(len, sequences))

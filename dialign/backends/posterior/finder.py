@@ -217,6 +217,7 @@ class PosteriorFinder(Finder):
         totals = [self.island_totals.get(key, math.nan) for key in keys]
         bits = self.evidence(pairs) if np.isnan(totals).any() else np.array(totals) - self.reading.unrelated_bits
         margins = np.array([self.margin(*key, own) for key, own in zip(keys, bits.tolist(), strict=True)])
+        margins = np.maximum(margins, self.reading.structure_margins(pairs))
         shorter = np.minimum(self.family.lengths[pairs.first], self.family.lengths[pairs.second])
         taken_on_trust = np.interp(shorter * np.log2(self.family.unknown), _TOO_LITTLE_BITS, (1, 0))
         return np.maximum(1 / (1 + np.exp2(np.clip(-margins / BITS_SPREAD, -60, 60))), taken_on_trust)

@@ -74,18 +74,25 @@ def write_model(model: Model, path: Path, provenance: dict[str, object]) -> None
     content: dict[str, object] = {"schema_version": SCHEMA_VERSION, "provenance": provenance}
     content |= {name: _prior_as_json(prior) for name, prior in priors.items()}
     content["calibration"] = model.calibration._asdict()
-    content["networks"] = {
+    write_fitted(content, networks, path)
+
+
+def write_fitted(content: dict[str, object], networks: dict[str, Network], path: Path) -> None:
+    shapes = {
         name: {"dilations": one.dilations.tolist(), "shapes": [array.shape for array in one[1:]]}
         for name, one in networks.items()
     }
-    lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in content.items())
+    lines = (
+        f'"{key}": {json.dumps(value, separators=(",", ":"))}'
+        for key, value in (content | {"networks": shapes}).items()
+    )
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     arrays = [array.ravel() for network in networks.values() for array in network[1:]]
     np.concatenate(arrays).astype(_HALF).tofile(path.with_suffix(".weights"))
 
 
-def _networks(entries: dict[str, Any], path: Path) -> dict[str, Network]:
-    halves = np.fromfile(path, _HALF)
+def read_networks(entries: dict[str, Any], path: Path) -> dict[str, Network]:
+    halves = np.fromfile(path.with_suffix(".weights"), _HALF)
     # Every array is a whole number of vectors, so they all start on a vector boundary.
     values, start, networks = aligned_empty(halves.shape, np.float32), 0, {}
     values[:] = halves
@@ -100,7 +107,7 @@ def _networks(entries: dict[str, Any], path: Path) -> dict[str, Network]:
 @functools.cache
 def read_model(path: Path) -> Model:
     content = json.loads(path.read_text(encoding="utf-8"))
-    networks = _networks(content["networks"], path.with_suffix(".weights"))
+    networks = read_networks(content["networks"], path)
 
     def prior(name: str) -> Prior:
         return Prior(content[name]["weights"], np.array(content[name]["levels"], np.float32), content[name]["overhang"])

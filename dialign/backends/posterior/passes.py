@@ -54,6 +54,13 @@ class Scales(NamedTuple):
     slots: np.ndarray
 
 
+class Boosts(NamedTuple):
+    """Factors on the match odds of single cells. Those of a row of the windows start with its first allowed column."""
+
+    odds: np.ndarray  # float32
+    starts: np.ndarray  # [row of the batch]; empty if there are none
+
+
 @helper
 def _floats(value: float) -> object:
     return splat(np.float32(value))
@@ -65,7 +72,7 @@ def _integers(value: int) -> object:
 
 
 @helper
-def _exp2(power: np.ndarray) -> np.ndarray:
+def exp2(power: np.ndarray) -> np.ndarray:
     """2^power to 4e-6, for powers that keep the result normal."""
     magic = _floats(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
     rounded = power + magic
@@ -115,7 +122,7 @@ def fill_emissions(
         for level in range(len(levels)):
             bits = splat(levels[level, OFFSET]) + splat(levels[level, GAIN]) * score
             bits = bits + splat(levels[level, IDENTITY_GAIN]) * same
-            odds = _exp2(maximum(minimum(bits, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
+            odds = exp2(maximum(minimum(bits, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
             slot = strip.first_slot + step - strip.first_step
             store(emissions, (slot, first_level + level, 0), select(allowed, odds, _floats(0)))
 
@@ -138,10 +145,22 @@ def fill_products(
                 odds = _dot(rows, tracks, track, strip.column + step + 1 - LANES, so_far)
                 if track + 4 == spans[level + 1]:
                     if in_bits:
-                        odds = _exp2(maximum(minimum(odds, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
+                        odds = exp2(maximum(minimum(odds, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
                     odds = maximum(minimum(odds, _floats(2**MOST_MATCH_BITS)), _floats(2**LEAST_MATCH_BITS))
                     odds = select((_integers(step) > after) & (_integers(step) < before), odds, _floats(0))
                 store(emissions, slot, odds)
+
+
+@helper
+def apply_boosts(boosts: Boosts, strip_index: int, limits: np.ndarray, strip: Strip, emissions: np.ndarray) -> None:
+    """`boosts.starts` begins at the pair's first row. `limits` are those of `fill_emissions`."""
+    for lane in range(LANES):
+        first, count = strip.first_slot + limits[0, lane] + 1 - strip.first_step, limits[1, lane] - limits[0, lane] - 1
+        for column in range(count):
+            odds = boosts.odds[boosts.starts[strip_index * LANES + LANES - 2 - lane] + column]
+            for level in range(emissions.shape[1]):
+                boosted = emissions[first + column, level, lane] * odds
+                emissions[first + column, level, lane] = min(boosted, np.float32(2**MOST_MATCH_BITS))
 
 
 @helper

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from dialign.backends.posterior.passes import OFFSET
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, LEVELS, RESUME, TRACKS
-from dialign.core.diagonals import Pairs, summed_cells
-from dialign.core.sequences import Family, concatenated_ranges, offsets_of
+from dialign.core.diagonals import Pairs, join_diagonals, summed_cells
+from dialign.core.sequences import Family, concatenated_ranges, has_structure, offsets_of
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
 
@@ -51,6 +52,21 @@ def _with_own_ends(prior: Prior, family: Family) -> Prior:
     )
 
 
+def in_two_ways(
+    pairs: Pairs, is_chosen: np.ndarray, chosen: Callable[[Pairs], Posteriors], others: Callable[[Pairs], Posteriors]
+) -> Posteriors:
+    """In the order of the pairs."""
+    if is_chosen.all() or not is_chosen.any():
+        return chosen(pairs) if is_chosen.all() else others(pairs)
+    parts = chosen(pairs.take(is_chosen)), others(pairs.take(~is_chosen))
+    counts, totals = np.concatenate([np.diff(one.ends, prepend=0) for one in parts]), [one.totals for one in parts]
+    place = np.argsort(np.argsort(~is_chosen, kind="stable"))
+    cells = join_diagonals([one.cells for one in parts]).take(
+        concatenated_ranges(offsets_of(counts)[place], counts[place])
+    )
+    return Posteriors(cells, np.cumsum(counts[place]), np.concatenate(totals)[place])
+
+
 class Reading(ABC):
     calibration: Calibration
     unrelated_bits: float  # log2 of the one path that aligns nothing, under the islands prior
@@ -67,6 +83,10 @@ class Reading(ABC):
         """Make each match in an island worth so much less, if this reading can."""
         return False
 
+    def structure_margins(self, pairs: Pairs) -> np.ndarray:
+        """By how many bits the structures of each pair pass even odds of being related; -inf without two."""
+        return np.full(len(pairs.first), -np.inf)
+
 
 class ResidueReading(Reading):
     def __init__(self, family: Family, model: Model, tracks: list[np.ndarray] | None = None) -> None:
@@ -79,7 +99,9 @@ class ResidueReading(Reading):
 
     def tracks(self) -> np.ndarray:
         """[track, position]"""
-        layout = self.layouts[0]
+        return self.tracks_in(self.layouts[0])
+
+    def tracks_in(self, layout: TrackLayout) -> np.ndarray:
         return layout.tracks[0][:, concatenated_ranges(layout.origins + 1, np.diff(self.offsets))]
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
@@ -201,4 +223,8 @@ def _codon_tracks(model: Model, amino_acids: np.ndarray, strand: str) -> np.ndar
 def reading_of(family: Family, translation: Translation | None, model: Model | None) -> Reading:
     if translation is not None:
         return CodonReading(family, translation, model or shipped_model("protein"))
+    if has_structure(family).any():
+        from dialign.backends.posterior.structures import StructureReading, read_structure_model
+
+        return StructureReading(family, model or shipped_model("protein"), read_structure_model())
     return ResidueReading(family, model or shipped_model(family.type))

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dialign.backends.posterior.company import OUTPUTS, Doubt, company_inputs
+from dialign.backends.posterior.company import OUTPUTS, company_inputs
 from dialign.backends.posterior.context import as_tracks
+from dialign.backends.posterior.doubt import narrowed
 from dialign.backends.posterior.network import outputs_of
-from dialign.backends.posterior.readings import CUTOFF, ResidueReading
+from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways
+from dialign.backends.posterior.sweep import Posteriors
 from dialign.core.diagonals import Diagonals, Pairs
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, concatenated_ranges, has_structure, owners
 
 if TYPE_CHECKING:
     from dialign.scoring.folding import Pairing
@@ -20,13 +22,16 @@ if TYPE_CHECKING:
 # Beyond these, a second reading costs more than it gains: pair cells of proteins, and bases to fold.
 MOST_CELLS, MOST_BASES = 1.2e7, 60_000
 _LONGEST_RNA = 4000
+# The second reading searches this far beyond the cells of the first.
+_REACH = 4
 
 
 def is_worth_rereading(family: Family, compared: np.ndarray) -> bool:
     lengths = family.lengths
     if family.type == "rna":
         return bool(lengths.sum() <= MOST_BASES and lengths.max() <= _LONGEST_RNA)
-    return family.type == "protein" and len(family) > 2 and lengths @ compared @ lengths / 2 <= MOST_CELLS
+    is_informed = family.type == "protein" and len(family) > 2 and not has_structure(family).all()
+    return is_informed and lengths @ compared @ lengths / 2 <= MOST_CELLS
 
 
 def second_inputs(
@@ -41,7 +46,10 @@ def second_inputs(
 
 
 class Rereading:
-    """`cells` are those of the `first` reading, and says[a, b] is how much sequence b counts for a."""
+    """`cells` are those of the `first` reading, and says[a, b] is how much sequence b counts for a.
+
+    Company adds nothing to a pair of structures, which keeps its first cells.
+    """
 
     def __init__(self, family: Family, first: ResidueReading, cells: Diagonals, says: np.ndarray) -> None:
         assert first.model.company is not None
@@ -50,13 +58,31 @@ class Rereading:
         outputs = outputs_of(network, family.codes, family.offsets, inputs)[:, :OUTPUTS] + inputs[:, :OUTPUTS]
         tracks = np.split(as_tracks(outputs, family.codes, network.letters), family.offsets[1:-1], axis=1)
         self.reading = ResidueReading(family, replace(first.model, whole=prior), tracks)
-        self.doubt = Doubt(cells, family.offsets)
+        self.first_cells, self.offsets, self.has_structure = cells, family.offsets, has_structure(family)
+        owner = owners(family.offsets)
+        self.keys = owner[cells.first].astype(np.int64) * len(family) + owner[cells.second]
+
+    def spans(self, pairs: Pairs) -> np.ndarray:
+        """[start | stop, pair] among the first cells, which come pair after pair."""
+        keys = pairs.first * len(self.has_structure) + pairs.second
+        return np.searchsorted(self.keys, [keys, keys + 1])
+
+    def as_before(self, pairs: Pairs) -> Posteriors:
+        starts, stops = self.spans(pairs)
+        cells = self.first_cells.take(concatenated_ranges(starts, stops - starts))
+        return Posteriors(cells, np.cumsum(stops - starts), np.zeros(len(starts)))
+
+    def anew(self, pairs: Pairs) -> Posteriors:
+        return self.reading.posteriors(
+            narrowed(pairs, self.offsets, self.first_cells, self.spans(pairs), _REACH), False
+        )
 
     def cells(self, pairs: Pairs) -> Diagonals:
         if self.pairing is None:
-            return self.reading.posteriors(self.doubt.narrowed(pairs), False).cells
+            are_structures = self.has_structure[pairs.first] & self.has_structure[pairs.second]
+            return in_two_ways(pairs, are_structures, self.as_before, self.anew).cells
         from dialign.backends.posterior.pairing import with_partners_support
 
         # Base pairs may place a stretch where its letters gave no hint, so all of the matrix is searched again.
-        cells = with_partners_support(self.reading.posteriors(pairs, False).cells, self.pairing, self.doubt.offsets)
+        cells = with_partners_support(self.reading.posteriors(pairs, False).cells, self.pairing, self.offsets)
         return cells.take(cells.weight > CUTOFF)

@@ -13,8 +13,10 @@ import numpy as np
 
 from dialign.backends.posterior.passes import (
     TOP_BITS,
+    Boosts,
     Scales,
     Strip,
+    apply_boosts,
     backward_tile,
     clear_boundary,
     clear_carry,
@@ -53,6 +55,7 @@ class Odds(NamedTuple):
     resume: int  # index of the RESUME weight, or -1
     spans: np.ndarray  # for a model without levels: the tracks that each emission sums over; else empty
     in_bits: bool = False  # whether those sums are log2 odds
+    boosts: Boosts = Boosts(np.empty(0, np.float32), np.empty(0, np.int64))
 
 
 class TrackLayout(NamedTuple):
@@ -209,6 +212,7 @@ class Pair(NamedTuple):
     columns: int
     origins: tuple[int, int]  # of its two sequences in the tracks
     offsets: tuple[int, int]  # and in the family
+    boosts: Boosts
 
 
 @helper
@@ -249,6 +253,8 @@ def _forward(machine: Machine, work: Workspace, odds: Odds, pair: Pair, top: int
             saved += 1
         set_limits(pair.lower, pair.upper, index, work.limits)
         _fill_all_emissions(machine, work, odds, strip)
+        if len(pair.boosts.starts):
+            apply_boosts(pair.boosts, index, work.limits, strip, machine.emissions)
         clear_carry(machine)
         if index == 0:
             set_lane(machine, LANES - 1, work.ends[START])
@@ -340,6 +346,7 @@ def _sweep(
             offsets[b + 1] - offsets[b],
             (origins[a], origins[b]),
             (offsets[a], offsets[b]),
+            Boosts(odds.boosts.odds, odds.boosts.starts[top:bottom]),
         )
         totals[index], count = _sweep_pair(machine, work, odds, pair, totals[index], cutoff, found, count)
         ends[index] = count

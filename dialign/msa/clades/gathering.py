@@ -9,7 +9,7 @@ import numpy as np
 
 from dialign.core.layout import Layout
 from dialign.core.runs import Runs, join_runs
-from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Leader, as_bytes, offsets_of
+from dialign.core.sequences import AMINO_ACIDS, BASES, Backbone, Family, Leader, as_bytes, has_structure, offsets_of
 from dialign.core.stretches import long_stretch
 from dialign.msa.settings import Settings
 
@@ -44,7 +44,8 @@ class Gathering(NamedTuple):
 def _copies(family: Family, apart: set[int]) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sequences, and for each sequence its index among those."""
     firsts: dict[object, int] = {}
-    keys = (record.residues if record.residues.isupper() else record.residues.upper() for record in family.records)
+    texts = (record.residues if record.residues.isupper() else record.residues.upper() for record in family.records)
+    keys = zip(texts, has_structure(family).tolist(), strict=True)
     first_of = [firsts.setdefault(index if index in apart else key, index) for index, key in enumerate(keys)]
     return np.unique(first_of, return_inverse=True)
 
@@ -88,6 +89,17 @@ def consensus_of(family: Family, runs: Runs) -> str:
     return letters[np.where(counts.any(axis=1), counts.argmax(axis=1), family.unknown)].tobytes().decode()
 
 
+def _borrowed(members: Family, runs: Runs, index: np.ndarray) -> Backbone | None:
+    """The structure that places most residues, for a leader that has each column at its `index`, or lacks it."""
+    own = {row: one._backbone.points for row, one in enumerate(members.records) if one._backbone}
+    if not own:
+        return None
+    row = max(own, key=lambda row: np.isfinite(own[row]).sum())
+    points = np.full((index.max() + 2, 3), np.nan, np.float32)
+    points[index[runs.between(*members.offsets[row : row + 2]).columns()]] = own[row]
+    return Backbone(points[:-1])
+
+
 def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray]:
     """Of one clade; and which of its columns the leader has."""
     is_led = runs.column_sums(None, width) >= _LEADER_OCCUPANCY * runs.spanning_counts(members.offsets, width)
@@ -102,7 +114,8 @@ def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray
         (members.records[one].residues, index[runs.between(*members.offsets[one : one + 2]).columns()])
         for one in chosen
     )
-    return Leader(members.records[0].header, consensus, len(members), sample), is_led
+    backbone = _borrowed(members, runs, index)
+    return Leader(members.records[0].header, consensus, len(members), sample, _backbone=backbone), is_led
 
 
 def leaders_of(family: Family, gathering: Gathering) -> tuple[Family, np.ndarray]:
@@ -115,7 +128,8 @@ def leaders_of(family: Family, gathering: Gathering) -> tuple[Family, np.ndarray
     for clade in np.flatnonzero(sizes > 1).tolist():
         sequences = order[edges[clade] : edges[clade + 1]]
         members, (start, stop) = family.subset(sequences), starts[clade : clade + 2].tolist()
-        if any(record.residues.upper() != records[clade].residues.upper() for record in members.records):
+        differ = any(record.residues.upper() != records[clade].residues.upper() for record in members.records)
+        if differ or has_structure(members).any():
             own = runs.rows(family.offsets, sequences)
             records[clade], is_led[start:stop] = _leader(members, own._replace(column=own.column - start), stop - start)
     return Family(tuple(records), family.type), np.flatnonzero(is_led)

@@ -1,7 +1,8 @@
 """A family of any size, a chunk at a time. No row's result depends on the chunks.
 
 A sample is aligned, and all are placed against it. Some that insert most then join the sample, so that a stretch which
-few have gets columns too, and those that insert much are placed again. What is still loose is packed.
+few have gets columns too. Those that insert much are placed again, now with the rare columns.
+What is still loose is packed.
 """
 
 from __future__ import annotations
@@ -13,9 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dialign.candidates.sample import Sample
+from dialign.candidates.sketch import STRUCTURE_ODDS
 from dialign.core.layout import Layout
 from dialign.core.runs import Runs, join_runs
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, has_structure
 from dialign.core.stretches import long_stretch, stretches_of
 from dialign.msa.finish.claims import shared_columns
 from dialign.msa.finish.packing import clear_of_claims, laid, needs_of, slot_starts
@@ -47,13 +49,13 @@ class _Guide:
         """-1 for a sequence that the base lacks."""
         return np.array([self.rows.get(record.residues.upper(), -1) for record in family.records])
 
-    def placed(self, family: Family) -> Runs:
+    def placed(self, family: Family, may_widen: bool = True) -> Runs:
         rows = self.rows_of(family)
         runs = self.base.runs.rows(self.base.family.offsets, rows[rows >= 0])
         if rows.min() >= 0:
             return runs
         new = family.subset(np.flatnonzero(rows < 0).tolist())
-        placed = with_gaps_used(self.placer.place(new)[0], new, self.good, False)
+        placed = with_gaps_used(self.placer.place(new, may_widen)[0], new, self.good, False)
         order = np.argsort(rows < 0, kind="stable")
         return join_runs([runs, placed]).in_order(family.lengths, order)
 
@@ -71,7 +73,7 @@ def _longest_loose(family: Family, placed: Runs) -> np.ndarray:
 def _first_pass(guide: _Guide, chunk: Pickled[Family]) -> tuple[Pickled[Runs], Sample]:
     """With a sample of the misfits."""
     family, misfits = chunk.opened(), Sample(MISFITS, guide.seed)
-    placed = guide.placed(family)
+    placed = guide.placed(family, may_widen=False)
     longest = _longest_loose(family, placed) * (guide.rows_of(family) < 0)
     misfits.offer([family.records[one] for one in np.flatnonzero(longest)], longest[longest > 0] ** 2.0)
     return Pickled(placed), misfits
@@ -80,12 +82,11 @@ def _first_pass(guide: _Guide, chunk: Pickled[Family]) -> tuple[Pickled[Runs], S
 def _second_pass(guide: _Guide, new_column: np.ndarray | None, chunk: _Chunk) -> tuple[Pickled[Runs], np.ndarray]:
     """With the room that its loose stretches need. `new_column` is for those of the first pass, if the base grew."""
     family, placed = chunk[0].opened(), chunk[1].opened()
-    if new_column is not None:
-        again = np.flatnonzero((_longest_loose(family, placed) > 0) | (guide.rows_of(family) >= 0))
-        placed = placed.moved(new_column)
-        if len(again):
-            anew = guide.placed(family.subset(again.tolist()))
-            placed = placed.replaced(family.offsets[again], family.offsets[again + 1], anew)
+    again = np.flatnonzero((_longest_loose(family, placed) > 0) | (guide.rows_of(family) >= 0))
+    placed = placed if new_column is None else placed.moved(new_column)
+    if len(again):
+        anew = guide.placed(family.subset(again.tolist()))
+        placed = placed.replaced(family.offsets[again], family.offsets[again + 1], anew)
     insertions = clear_of_claims(insertions_of(placed, family.offsets, guide.base.width), family, guide.is_shared)
     return Pickled(placed), np.unique(needs_of(insertions), axis=0)
 
@@ -138,7 +139,7 @@ class Gathered:
     def noted(self, chunk: Family) -> Pickled[Family]:
         self.rows, self.residues, self.type = self.rows + len(chunk), self.residues + int(chunk.offsets[-1]), chunk.type
         # A few whole genes must not be lost among thousands of reads.
-        self.sample.offer(chunk.records, chunk.lengths**2.0)
+        self.sample.offer(chunk.records, chunk.lengths**2.0 * STRUCTURE_ODDS ** has_structure(chunk))
         return Pickled(Family(chunk.records, chunk.type))
 
 

@@ -130,12 +130,12 @@ class Placer:
             parts.append(self.place_batch(some, [seats[one] for one in used], own, banded[chosen[0]]))
         return join_runs(parts).in_order(family.lengths, order)
 
-    def place(self, family: Family) -> tuple[Runs, np.ndarray]:
+    def place(self, family: Family, may_widen: bool = True) -> tuple[Runs, np.ndarray]:
         """The base's column for each residue, or NO_COLUMN; and each sequence's distance from its host."""
         unknown = Nearest(np.zeros(len(family), int), np.ones(len(family)))
         nearest = unknown if self.from_root else self.hosts.by_words(family)
         runs = self.place_at(family, *self.hosts.seats_of(nearest, False))
-        if not self.from_root and len(again := self.with_room_unused(family, runs)):
+        if may_widen and not self.from_root and len(again := self.with_room_unused(family, runs)):
             seats = self.hosts.seats_of(Nearest(nearest.host[again], nearest.distance[again]), True)
             anew = self.place_at(family.subset(again.tolist()), *seats)
             runs = runs.replaced(family.offsets[again], family.offsets[again + 1], anew)

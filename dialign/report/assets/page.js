@@ -1,13 +1,12 @@
 "use strict";
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const { rows, names } = data;
+const { rows, names, tracks } = data;
 const count = rows.length, width = rows[0].length;
 const INK = "#111", DIMMED = "#8a8a8a", BLUE = "#004488", ORANGE = "#cc5500", LABEL = "12px system-ui, sans-serif";
-const NAMES = 150, TRACK = 26, RULER = 18;
+const NAMES = 150, TRACK = 26, RULER = 18, STATES = 18;
 const colours = Object.fromEntries(data.palette.flatMap(([, letters, colour]) => [...letters].map((l) => [l, colour])));
-const tracks = [["conservation", data.conservation, "#555"], ["confidence", data.confidence, BLUE]].filter((t) => t[1]);
-const header = RULER + TRACK * tracks.length + 4;
+const header = RULER + TRACK * tracks.length + (data.states ? STATES : 0) + 4;
 const isAligned = (letter) => letter >= "A" && letter <= "Z";
 const residuesBefore = (row, column) => rows[row].slice(0, column).replaceAll("-", "").length;
 const lengths = rows.map((_, row) => residuesBefore(row, width));
@@ -67,6 +66,18 @@ function drawResidues(pen, [left, right], [top, bottom]) {
   }
 }
 
+// A helix is a tall orange bar, a strand a lower blue one, and a coil a line.
+function drawStates(pen, [left, right]) {
+  const [across] = cell(), middle = header - 2 - STATES / 2;
+  const looks = { H: [12, ORANGE], E: [7, BLUE], "-": [1, DIMMED] };
+  label(pen, "helix, strand", NAMES - 8, middle, NAMES, "right");
+  for (let column = left; column < right; column++) {
+    const [height, colour] = looks[data.states[column]] ?? [0, INK];
+    pen.fillStyle = colour;
+    pen.fillRect(NAMES + (column - left) * across, middle - height / 2, across, height);
+  }
+}
+
 function inView() {
   const [across, down] = cell(), left = Math.floor(viewer.scrollLeft / across), top = Math.floor(viewer.scrollTop / down);
   return [
@@ -90,6 +101,7 @@ function drawViewer() {
       pen.fillRect(NAMES + (column - left) * across, base, across - (across > 4), (-(TRACK - 4) * values[column]) / 100);
     }
   });
+  if (data.states) drawStates(pen, [left, right]);
   for (let row = top; row < bottom; row++) {
     if (down >= 10 || row === found) label(pen, names[row], 6, header + (row - top + 0.5) * down, NAMES - 12, "left", row === found ? ORANGE : INK);
   }
@@ -133,7 +145,7 @@ function drawBlocks() {
   const pen = surface(canvas, across, count * down + RULER), step = tickStep(80 / scale);
   // The colours are spread over the aligned columns only, so that islands far apart in the sequences still differ.
   let total = 0;
-  const rank = data.conservation.map((_, column) => (total += rows.some((text) => isAligned(text[column]))));
+  const rank = tracks[0][1].map((_, column) => (total += rows.some((text) => isAligned(text[column]))));
   const shades = rank.map((one) => ramp(one / (total || 1)));
   for (let at = step; at <= longest; at += step) label(pen, String(at), NAMES + at * scale, RULER / 2, 70, "center", "#555");
   rows.forEach((text, row) => {
