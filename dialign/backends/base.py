@@ -60,7 +60,10 @@ class Finder(ABC):
         return distances
 
     def relatedness(self, pairs: Pairs) -> np.ndarray:
-        """Where weights are probabilities given that a pair is related: the probability that it is."""
+        """Where weights are probabilities given that a pair is related: the probability that it is.
+
+        It is 0 only if the two are plainly unrelated.
+        """
         return np.ones(len(pairs.first))
 
     def kinship(self, pairs: Pairs) -> float:

@@ -156,7 +156,7 @@ def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarra
         related = beside_relatives(related, tightness_of(sizes))
         trust = weakest_links(reached, source, related)
         for branch, ends in enumerate(zip(reached.tolist(), source.tolist(), strict=True)):
-            groups = groups_of(trust, sizes, ends)
+            groups = groups_of(trust, sizes, ends) if related[branch] else []
             kinship = run.finder.kinship(run.windows(*pairs_between(*groups))) if groups else 0
             related[branch] = max(related[branch], np.interp(kinship, _KINSHIP, (0, _PLAINLY_RELATED)))
             if kinship < 0:

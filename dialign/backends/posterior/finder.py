@@ -10,11 +10,11 @@ import numpy as np
 from dialign.backends.ancestral.model import model_for
 from dialign.backends.base import Finder
 from dialign.backends.inheritance import CHANGE_BITS, ISLAND_CHANGE_BITS, Inheritance, Sites
-from dialign.backends.posterior.readings import CUTOFF, Reading, ResidueReading
+from dialign.backends.posterior.readings import CUTOFF, Reading, ResidueReading, keys_of
 from dialign.backends.posterior.rereading import Rereading, is_worth_rereading
 from dialign.backends.posterior.sweep import Posteriors
 from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs, summed_cells
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, has_structure
 from dialign.runtime.threads import map_in_threads
 from dialign.scoring.evolution import shipped_evolution
 
@@ -39,10 +39,12 @@ _GOODWILL_BITS = 2.5
 _WHOLE_BY_CHANCE = ((15, 120), (7, 12))
 # A sequence that holds this little could not prove itself even by a perfect match, so the user's word is taken.
 _TOO_LITTLE_BITS = (20, 50)
-
-
-def _keys(pairs: Pairs) -> list[tuple[int, int]]:
-    return list(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
+# The likeness of two structures counts as so many bits for each unit. Under the second figure they are of two folds.
+_LIKENESS_BITS, _OTHER_FOLD = 15.0, 0.5
+# It also moves a pair forward among those that are tested for relatedness, by at most this much identity.
+_LIKENESS_LEAD = 0.1
+# Letters that pass even odds by this much are related, whatever shapes they take.
+_SURE_BITS = 8.0
 
 
 class PosteriorFinder(Finder):
@@ -64,8 +66,10 @@ class PosteriorFinder(Finder):
         lengths, reading = self.family.lengths, self.reading
         residues = sum(np.minimum(lengths[pairs.first], lengths[pairs.second]).sum() for pairs in sample)
         found = map_in_threads(lambda pairs: reading.posteriors(pairs, False), sample, threads)
-        self.surveyed = {tuple(_keys(pairs)): one for pairs, one in zip(sample, found, strict=True)}
+        self.surveyed = {tuple(keys_of(pairs)): one for pairs, one in zip(sample, found, strict=True)}
         sharpness = sum(np.square(one.cells.weight).sum() for one in found) / residues
+        # Two structures are of one fold or are not, which each pair can tell by itself.
+        sharpness += np.concatenate(list(map(reading.are_structures, sample))).mean()
         self.island_share = self.mixture = float(np.interp(sharpness, reading.calibration.sharpness, (1, 0)))
         if lengths.max() <= _LONGEST_SHORT:
             margin = float(np.mean([self.whole_margin(*key) for keys in self.surveyed for key in keys]))
@@ -114,12 +118,12 @@ class PosteriorFinder(Finder):
         parts = []
         for islands, share in enumerate((1 - self.mixture, self.mixture)):
             if share:
-                known = None if islands else self.surveyed.pop(tuple(_keys(pairs)), None)
+                known = None if islands else self.surveyed.pop(tuple(keys_of(pairs)), None)
                 cells, ends, totals = known or self.reading.posteriors(pairs, bool(islands))
                 if not islands and isinstance(self.reading, ResidueReading):
                     cells = self._by_region(cells, ends, pairs)
                 if islands:
-                    self.island_totals.update(zip(_keys(pairs), totals.tolist(), strict=True))
+                    self.island_totals.update(zip(keys_of(pairs), totals.tolist(), strict=True))
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
         return self._of_known(summed_cells(parts, self.family.offsets))
 
@@ -166,7 +170,7 @@ class PosteriorFinder(Finder):
 
     def kinship(self, pairs: Pairs) -> float:
         """By how far the totals stand above those of decoys, under either prior, in standard deviations."""
-        lengths, keys = self.family.lengths, _keys(pairs)
+        lengths, keys = self.family.lengths, keys_of(pairs)
         if (lengths[pairs.first] * lengths[pairs.second]).max() > _MOST_DECOY_CELLS:
             return min(float(self.evidence(pairs).mean()) - self.reading.calibration.even_bits, 0)
         leads = []
@@ -203,21 +207,29 @@ class PosteriorFinder(Finder):
             margin -= max(self.usual_total(first, second, True, usual + margin) - usual, 0)
         return max(margin, self.whole_margin(first, second) + self.goodwill) if margin < _PLAIN_BITS else margin
 
+    def _with_likeness(self, distances: np.ndarray) -> np.ndarray:
+        first, second = np.triu_indices(len(distances), 1)
+        leads = np.zeros(distances.shape)
+        leads[first, second] = np.tanh(np.nan_to_num(self.reading.likeness(first, second) - 1))
+        return distances - _LIKENESS_LEAD * (leads + leads.T)
+
     def remoteness(self, distances: np.ndarray) -> np.ndarray:
         """Among islands, the identity of two whole sequences says less than the evidence for what they share."""
         if self.mixture < 0.5 or not self.island_totals:
-            return distances
+            return self._with_likeness(distances) if has_structure(self.family).any() else distances
         first, second = np.array(list(self.island_totals)).T
         totals, remoteness = np.array(list(self.island_totals.values())), distances.astype(float)
         remoteness[first, second] = remoteness[second, first] = totals.min() - totals
         return remoteness
 
     def relatedness(self, pairs: Pairs) -> np.ndarray:
-        keys = _keys(pairs)
+        keys = keys_of(pairs)
         totals = [self.island_totals.get(key, math.nan) for key in keys]
         bits = self.evidence(pairs) if np.isnan(totals).any() else np.array(totals) - self.reading.unrelated_bits
         margins = np.array([self.margin(*key, own) for key, own in zip(keys, bits.tolist(), strict=True)])
-        margins = np.maximum(margins, self.reading.structure_margins(pairs))
+        likeness = self.reading.likeness(pairs.first, pairs.second)
+        margins = np.fmax(margins, _LIKENESS_BITS * (likeness - 1))
         shorter = np.minimum(self.family.lengths[pairs.first], self.family.lengths[pairs.second])
         taken_on_trust = np.interp(shorter * np.log2(self.family.unknown), _TOO_LITTLE_BITS, (1, 0))
-        return np.maximum(1 / (1 + np.exp2(np.clip(-margins / BITS_SPREAD, -60, 60))), taken_on_trust)
+        related = 1 / (1 + np.exp2(np.clip(-margins / BITS_SPREAD, -60, 60)))
+        return np.maximum(related * ~((likeness < _OTHER_FOLD) & (margins < _SURE_BITS)), taken_on_trust)

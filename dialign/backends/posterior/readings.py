@@ -52,6 +52,10 @@ def _with_own_ends(prior: Prior, family: Family) -> Prior:
     )
 
 
+def keys_of(pairs: Pairs) -> list[tuple[int, int]]:
+    return list(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
+
+
 def in_two_ways(
     pairs: Pairs, is_chosen: np.ndarray, chosen: Callable[[Pairs], Posteriors], others: Callable[[Pairs], Posteriors]
 ) -> Posteriors:
@@ -61,9 +65,8 @@ def in_two_ways(
     parts = chosen(pairs.take(is_chosen)), others(pairs.take(~is_chosen))
     counts, totals = np.concatenate([np.diff(one.ends, prepend=0) for one in parts]), [one.totals for one in parts]
     place = np.argsort(np.argsort(~is_chosen, kind="stable"))
-    cells = join_diagonals([one.cells for one in parts]).take(
-        concatenated_ranges(offsets_of(counts)[place], counts[place])
-    )
+    order = concatenated_ranges(offsets_of(counts)[place], counts[place])
+    cells = join_diagonals([one.cells for one in parts]).take(order)
     return Posteriors(cells, np.cumsum(counts[place]), np.concatenate(totals)[place])
 
 
@@ -83,9 +86,12 @@ class Reading(ABC):
         """Make each match in an island worth so much less, if this reading can."""
         return False
 
-    def structure_margins(self, pairs: Pairs) -> np.ndarray:
-        """By how many bits the structures of each pair pass even odds of being related; -inf without two."""
-        return np.full(len(pairs.first), -np.inf)
+    def are_structures(self, pairs: Pairs) -> np.ndarray:
+        return np.zeros(len(pairs.first), bool)
+
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Of pairs of structures that have been read: their total, where 1 is even odds of being related. Else NaN."""
+        return np.full(len(first), math.nan)
 
 
 class ResidueReading(Reading):

@@ -21,7 +21,7 @@ from dialign.backends.posterior.doubt import narrowed
 from dialign.backends.posterior.model import DATA, Model, read_networks
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.backends.posterior.passes import Boosts
-from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways, weights_of
+from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways, keys_of, weights_of
 from dialign.backends.posterior.recurrence import ResidueMachine
 from dialign.backends.posterior.sweep import Posteriors, lay_out, odds_of, posteriors
 from dialign.core.diagonals import Pairs
@@ -33,6 +33,8 @@ STRUCTURE_MODEL = DATA / "structure-protein.json"
 ROUNDS = 2
 # Each round searches this far beyond the cells of the one before: two turns of a helix, in one vector.
 REACH = 7
+# A structure of less than this share of its sequence cannot show that two proteins have nothing in common.
+_NEARLY_WHOLE = 0.7
 
 
 class StructureModel(NamedTuple):
@@ -68,7 +70,7 @@ class StructureReading(ResidueReading):
         size = int(family.offsets[-1])
         neighbours = np.full((size, SHELLS * SHELL_SIZE), -1, np.int32)
         self.folds = Folds(np.full((6, size + LANES), NOWHERE, np.float32), neighbours, family.offsets)
-        self.placed = np.zeros(len(family))
+        self.placed, self.totals = np.zeros(len(family)), dict[tuple[int, int], float]()
         for sequence, record in enumerate(family.records):
             if record._backbone:
                 points, span = record._backbone.points, family.span(sequence)
@@ -105,15 +107,19 @@ class StructureReading(ResidueReading):
     def are_structures(self, pairs: Pairs) -> np.ndarray:
         return self.has_structure[pairs.first] & self.has_structure[pairs.second]
 
+    def noted(self, pairs: Pairs) -> Posteriors:
+        found = self.by_distances(pairs)
+        self.totals.update(zip(keys_of(pairs), found.totals.tolist(), strict=True))
+        return found
+
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         if islands or least_total == math.inf:
             return super().posteriors(pairs, islands, least_total)
-        return in_two_ways(pairs, self.are_structures(pairs), self.by_distances, self.by_shapes)
+        return in_two_ways(pairs, self.are_structures(pairs), self.noted, self.by_shapes)
 
-    def structure_margins(self, pairs: Pairs) -> np.ndarray:
-        margins, chosen = np.full(len(pairs.first), -np.inf), self.are_structures(pairs)
-        if chosen.any():
-            some, (base, slope) = pairs.take(chosen), self.structure_model.even_odds
-            lengths = np.sqrt(self.placed[some.first] * self.placed[some.second])
-            margins[chosen] = self.by_distances(some).totals - base - slope * lengths
-        return margins
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        base, slope = self.structure_model.even_odds
+        totals = [self.totals.get(key, math.nan) for key in zip(first.tolist(), second.tolist(), strict=True)]
+        likeness = totals / (base + slope * np.sqrt(self.placed[first] * self.placed[second]))
+        is_whole = self.placed >= _NEARLY_WHOLE * np.diff(self.offsets)
+        return np.where((is_whole[first] & is_whole[second]) | (likeness > 1), likeness, math.nan)
