@@ -22,6 +22,9 @@ class PlainModel:
         allowed = np.zeros(self.shape, bool)
         for row, (lower, upper) in enumerate(zip(*window), 1):
             allowed[row, lower + 1 : upper + 1] = True
+        boosts = np.ones(self.shape)
+        for row, (lower, upper, start) in enumerate(zip(*window, odds.boosts.starts), 1):
+            boosts[row, lower + 1 : upper + 1] = odds.boosts.odds[start : start + upper - lower]
         weights = dict(zip(topology.weights, odds.weights.astype(float))) | {None: 1.0}
         if odds.resume >= 0:
             weights[t.RESUME] /= allowed.sum() + 1
@@ -39,7 +42,8 @@ class PlainModel:
             score = x[t.FIRST_FEATURE :].T @ y[t.FIRST_FEATURE :] + np.add.outer(x[t.BIAS], y[t.BIAS])
             same = np.equal.outer(x[t.LETTER], y[t.LETTER]) * np.add.outer(x[t.IDENTITY], y[t.IDENTITY])
             gain, offset, identity = odds.levels[level]
-            return allowed * 2 ** np.clip(gain * score + offset + identity * same, LEAST_MATCH_BITS, MOST_MATCH_BITS)
+            bits = np.clip(gain * score + offset + identity * same, LEAST_MATCH_BITS, MOST_MATCH_BITS)
+            return allowed * np.minimum(2**bits * boosts, 2**MOST_MATCH_BITS)
 
         factors = [None, *topology.factors]
         with np.errstate(divide="ignore"):

@@ -10,14 +10,17 @@ import numpy as np
 from dialign.backends.posterior.context import tracks_of
 from dialign.backends.posterior.network import Network
 from dialign.backends.posterior.structures import shape_inputs
-from dialign.core.sequences import Backbone, Family, Record, encode
+from dialign.core.sequences import AMINO_ACIDS, Backbone, Family, Record, encode
 from dialign.scoring.geometry import neighbours_of
 from training.backbones import AlignedPair, Domain
 from training.examples import Example
 from training.structures import scop_fold
 
 # Shares of the examples.
-_WITH_STRANGERS, _WITH_HINGE, _WITH_HOLE, _ONE_SIDED = 0.15, 0.07, 0.15, 0.4
+_WITH_STRANGERS, _WITH_HINGE, _WITH_HOLE, _ONE_SIDED = 0.15, 0.07, 0.15, 0.33
+# Those letters are its own in another order, any, alanines, or those of another domain.
+_WITH_OTHER_LETTERS, _KINDS_OF_LETTERS = 0.25, (0.35, 0.25, 0.1, 0.3)
+_TRACKS_KEPT = 30_000
 _LONGEST_JOINED, _LONGEST_STRANGER, _LONGEST_HOLE = 220, 120, 40
 
 
@@ -27,12 +30,17 @@ class Part(NamedTuple):
 
 
 class Case(NamedTuple):
-    """Two proteins, each made of parts of domains."""
+    """Of two proteins."""
 
-    parts: tuple[list[Part], list[Part]]
+    residues: list[str]
     points: list[np.ndarray]
     partner: np.ndarray
     alone: np.ndarray
+
+    @property
+    def family(self) -> Family:
+        sides = zip(self.residues, self.points, strict=True)
+        return Family(tuple(Record("", own, _backbone=Backbone(at)) for own, at in sides), "protein")
 
 
 class Cases:
@@ -75,12 +83,29 @@ class Cases:
 
     def _of(self, pieces: list[tuple[Part, Part, np.ndarray]]) -> Case:
         firsts, seconds, partners = map(list, zip(*pieces, strict=True))
-        lefts = np.cumsum([0, *(len(self.residues([part])) for part in seconds)])
+        lefts = np.cumsum([0, *(len(self._residues([part])) for part in seconds)])
         partner = np.concatenate([np.where(own < 0, -1, own + left) for own, left in zip(partners, lefts)])
         alone = np.concatenate([np.full(len(own), own.max() < 0) for own in partners])
-        return Case((firsts, seconds), [self._points(firsts), self._points(seconds)], partner, alone)
+        sides = firsts, seconds
+        return Case(list(map(self._residues, sides)), list(map(self._points, sides)), partner, alone)
+
+    def _other_letters(self, residues: str) -> str:
+        """As of a designed protein, or of a model that is all alanine."""
+        pool = [residues, AMINO_ACIDS, "A", self._residues([Part(int(self.random.integers(len(self.domains))))])]
+        kind = self.random.choice(len(pool), p=_KINDS_OF_LETTERS)
+        if kind == len(pool) - 1:
+            return (pool[kind] * len(residues))[: len(residues)]
+        return "".join(self.random.choice(list(pool[kind]), len(residues)))
 
     def related(self) -> Case:
+        """In some, only the shapes can tell."""
+        case = self.natural()
+        if self.random.random() < _WITH_OTHER_LETTERS:
+            for side in self.random.integers(2, size=2):
+                case.residues[side] = self._other_letters(case.residues[side])
+        return case
+
+    def natural(self) -> Case:
         draw = self.random.random()
         if draw > _WITH_STRANGERS + _WITH_HINGE:
             return self._of([self._related(self.pairs)])
@@ -91,12 +116,8 @@ class Cases:
     def unrelated(self) -> Case:
         return self._of([self._strangers(1 << 20)])
 
-    def residues(self, parts: list[Part]) -> str:
+    def _residues(self, parts: list[Part]) -> str:
         return "".join(self.domains[part.domain].residues[part.span] for part in parts)
-
-    def family(self, case: Case) -> Family:
-        sides = zip(case.parts, case.points, strict=True)
-        return Family(tuple(Record("", self.residues(own), _backbone=Backbone(at)) for own, at in sides), "protein")
 
 
 class ShapeExamples:
@@ -104,17 +125,17 @@ class ShapeExamples:
 
     def __init__(self, cases: Cases, letters: Network) -> None:
         self.cases = cases
-        self.tracks = functools.cache(lambda domain: tracks_of(letters, [cases.domains[domain].codes])[0])
+        self.tracks = functools.lru_cache(_TRACKS_KEPT)(lambda text: tracks_of(letters, [encode(text, "protein")])[0])
 
     def whole(self) -> Example:
-        case, random = self.cases.related(), self.cases.random
-        if random.random() < _ONE_SIDED:
-            case.points[random.integers(2)][:] = np.nan
-        inputs = [
-            shape_inputs(np.hstack([self.tracks(one.domain)[:, one.span] for one in parts]), at, neighbours_of(at))
-            for parts, at in zip(case.parts, case.points, strict=True)
-        ]
-        first, second = (encode(self.cases.residues(parts), "protein") for parts in case.parts)
+        if self.cases.random.random() < _ONE_SIDED:
+            case = self.cases.natural()
+            case.points[self.cases.random.integers(2)][:] = np.nan
+        else:
+            case = self.cases.related()
+        sides = zip(case.residues, case.points, strict=True)
+        inputs = [shape_inputs(self.tracks(residues), at, neighbours_of(at)) for residues, at in sides]
+        first, second = (encode(residues, "protein") for residues in case.residues)
         return Example((first, second), case.partner, case.alone, np.concatenate(inputs))
 
     def islands(self) -> Example:

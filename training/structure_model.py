@@ -30,7 +30,7 @@ from training.structure_examples import Case, Cases, ShapeExamples
 from training.torch_network import Noise, Shape
 
 SHAPES = Recipe(
-    Shape(64, (1, 2, 4)), Noise(0, 0.1), steps=2500, batch=12, island_batch=0, decay=0.2, strict=0.5, temper=1.0
+    Shape(64, (1, 2, 4)), Noise(0, 0.1), steps=4000, batch=12, island_batch=0, decay=0.2, strict=0.5, temper=1.0
 )
 STAGES = ("shapes", "distances", "thresholds")
 _UNITS, _STEPS, _BATCH, _RATE = 16, 1000, 8, 0.02
@@ -59,8 +59,8 @@ def fitted_shapes(letters: Model, cases: Cases, recipe: Recipe = SHAPES) -> Netw
     return fitter.network.exported()
 
 
-def _reading(letters: Model, model: StructureModel, cases: Cases, case: Case) -> tuple[StructureReading, Pairs]:
-    family = cases.family(case)
+def _reading(letters: Model, model: StructureModel, case: Case) -> tuple[StructureReading, Pairs]:
+    family = case.family
     return StructureReading(family, letters, model), Pairs.whole(family.lengths, np.array([0]), np.array([1]))
 
 
@@ -101,7 +101,7 @@ def fitted_judge(letters: Model, model: StructureModel, cases: Cases, steps: int
         model = model._replace(judge=exported())
         for case in (cases.related() for _ in range(_BATCH)):
             loss, supports, by_bits = _gradient(
-                counter, *_reading(letters, model, cases, case), case, cases.random.integers(ROUNDS)
+                counter, *_reading(letters, model, case), case, cases.random.integers(ROUNDS)
             )
             if not np.isfinite(loss + by_bits.sum()):
                 continue
@@ -118,7 +118,7 @@ def fitted_judge(letters: Model, model: StructureModel, cases: Cases, steps: int
 
 def fitted_even_odds(letters: Model, model: StructureModel, cases: Cases, count: int = _STRANGERS) -> list[float]:
     """A line through the upper quantiles of the totals of unrelated pairs, in three classes of length."""
-    readings = (_reading(letters, model, cases, cases.unrelated()) for _ in range(count))
+    readings = (_reading(letters, model, cases.unrelated()) for _ in range(count))
     found = [(math.sqrt(reading.placed.prod()), reading.by_distances(pairs).totals[0]) for reading, pairs in readings]
     classes = np.array_split(np.array(sorted(found)), 3)
     lengths, totals = zip(*((one[:, 0].mean(), np.quantile(one[:, 1], 1 - _BY_CHANCE)) for one in classes), strict=True)

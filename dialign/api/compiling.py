@@ -12,11 +12,12 @@ import numpy as np
 from dialign.api.aligning import add, align, align_pair, find_frames
 from dialign.api.analysing import parametric, search, significance
 from dialign.api.inputs import family_of, settings_of
+from dialign.api.structures import lddt
 from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.aligners import Affine, DontCare, Gap4
 from dialign.core.alignment import layout_of
 from dialign.core.anchors import Anchor
-from dialign.core.sequences import AMINO_ACIDS, BASES
+from dialign.core.sequences import AMINO_ACIDS, BASES, Backbone, Record
 from dialign.errors import InputError
 from dialign.msa.plan import MOST_TOGETHER
 from dialign.runtime.events import advance, collected, stage
@@ -31,6 +32,8 @@ def _exercises() -> list[Callable[[], object]]:
     many = ["".join(random.choice(list(AMINO_ACIDS), 12)) for _ in range(MOST_TOGETHER + 1)]
     loops = ["".join(random.choice(list(AMINO_ACIDS), size)) for size in range(6, 22, 2)]
     mosaic = [protein + loop + protein[::-1] for loop in loops]
+    walk = Backbone(np.cumsum(random.normal(0, 2, (len(protein), 3)), axis=0, dtype=np.float32))
+    folded = [Record(name, one, _backbone=walk) for name, one in (("a", protein), ("b", protein[::-1]))]
     genomic = ["".join(random.choice(list(BASES), 900)) + dna for _ in range(2)]
     scored = [Affine(), DontCare(), *(Gap4(parameters="four-blosum", sets="abcd"[:count]) for count in (1, 2, 3, 4))]
     steps: list[Callable[[], object]] = [functools.partial(align, proteins, backend=name) for name in BACKENDS]
@@ -43,6 +46,7 @@ def _exercises() -> list[Callable[[], object]]:
         lambda: align(distant),
         lambda: align(distant, backend="dialign", strategy="groups"),
         lambda: align(mosaic),
+        lambda: lddt(align(folded)),
         lambda: align(many),
         lambda: add(["".join(genomic)], ["".join(genomic)[40:]]),
         lambda: align([dna, *("".join(random.permutation(list(dna[:30]))) + dna[30:] for _ in range(3))], type="rna"),

@@ -73,6 +73,16 @@ def test_a_page_of_a_million_cells_and_one_of_frames(tmp_path, random):
     )
 
 
+@pytest.mark.skipif(CHROMIUM is None, reason="chromium is not installed")
+def test_the_page_shows_a_superposition(tmp_path):
+    alignment = dialign.align(DATA / "structures")
+    named = dialign.read_alignment(dict(zip(HOSTILE, alignment.rows())))
+    page = in_chromium(tmp_path, dialign.render(named, "html", structures=DATA / "structures"))
+    assert ("section", {"id": "fold-section"}) in page.tags
+    assert next(one for tag, one in page.tags if one.get("id") == "fold")["height"] == "460"
+    assert [tag for tag, _ in page.tags if tag in ("script", "img")] == ["script"] * 2
+
+
 def test_pictures_and_notebooks_take_any_header(hostile):
     svg = dialign.render(hostile, "svg")
     assert not any("script" in element.tag for element in ElementTree.fromstring(svg).iter()) and svg == dialign.render(
