@@ -63,8 +63,9 @@ def tell_of_structures(records: Iterable[Record]) -> None:
         if backbone := record._backbone:
             from dialign.scoring.geometry import is_placed
 
-            chain, placed = f"chain {backbone.chain} of " * bool(backbone.chain), is_placed(backbone.points).sum()
-            log.info("%s has %s%s, for %d of its %d residues", record.name, chain, backbone.path, placed, len(record))
+            source = f"chain {backbone.chain} of {backbone.path}" if backbone.chain else backbone.path
+            placed = is_placed(backbone.points).sum()
+            log.info("%s has %s, for %d of its %d residues", record.name, source, placed, len(record))
 
 
 def check_backend(structures: object, settings: Settings) -> None:

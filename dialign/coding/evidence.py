@@ -2,7 +2,8 @@
 
 Similarity says nothing of the frame: a conserved exon is similar in all six, and between close sequences so is an
 intron. So the odds are conditional on the number of bases in which two codons differ, and ask only which bases
-changed: coding DNA prefers silent and conservative changes and avoids stops (after Badger & Olsen's CRITICA).
+changed: coding DNA avoids stops, and mostly prefers silent and conservative changes (after Badger & Olsen's CRITICA).
+Under diversifying selection it is the silent ones that are rare.
 """
 
 from __future__ import annotations
@@ -25,29 +26,31 @@ _TRANSITION_ODDS = 2.5
 _STOP_ODDS = 0.03
 # Homologues whose evidence is counted; more add little, since they are not independent.
 _MOST_SEQUENCES = 200
+# For each regime of selection: how often a change of amino acid is kept, beside a silent one, and the power to which
+# BLOSUM62's odds tell those changes apart.
+REGIMES = ((0.14, 1.0), (1.0, 0.3), (2.5, 0.2))
 
 
 class Evidence(NamedTuple):
     """For the codon that ends at each position."""
 
-    bits: np.ndarray  # [strand, position]: from all the sequences that share it; 0 if none does
+    bits: np.ndarray  # [position, strand, regime]: from all the sequences that share it; 0 if none does
     column: np.ndarray  # [position]: the column of its middle base if it is aligned whole, else -1
 
 
 @functools.cache
-def substitution_bits(genetic_code: int) -> np.ndarray:
+def substitution_bits(genetic_code: int, kept: float, power: float) -> np.ndarray:
     """[strand, codon, codon]: log2 of how much likelier one turns into the other in coding DNA than in neutral."""
     bases = np.array(list(np.ndindex(4, 4, 4)))
     changes = bases[:, None] ^ bases[None, :]  # 2 for A with G, and for C with T
     neutral, differences = np.where(changes == 2, _TRANSITION_ODDS, 1).prod(axis=2), (changes > 0).sum(axis=2)
-    accepted = np.exp2(load_matrix("BLOSUM62").among(PEPTIDE_LETTERS) / 3)
-    accepted[STOP] = accepted[:, STOP] = _STOP_ODDS
+    accepted = kept * np.exp2(power * load_matrix("BLOSUM62").among(PEPTIDE_LETTERS) / 3)
     table, bits = codon_table(genetic_code), np.zeros((2, CODONS, CODONS))
     for strand, read in enumerate((bases, 3 - bases[:, ::-1])):
         amino_acids = table[tuple(read.T)]
         selection = accepted[np.ix_(amino_acids, amino_acids)]
-        selection[amino_acids[:, None] == amino_acids] = np.diagonal(accepted).mean()
-        selection[amino_acids == STOP] = selection[:, amino_acids == STOP] = _STOP_ODDS
+        selection[amino_acids[:, None] == amino_acids] = 1
+        selection[amino_acids == STOP] = selection[:, amino_acids == STOP] = _STOP_ODDS * kept
         for count in (1, 2, 3):
             chance = neutral * (differences == count)
             mean = (chance * selection).sum(axis=1, keepdims=True) / chance.sum(axis=1, keepdims=True)
@@ -67,8 +70,8 @@ def _add_substitutions(codons: np.ndarray, nearest: np.ndarray, bits: np.ndarray
         for column in range(codons.shape[1]):
             for other in nearest[sequence, : sequence if codons[sequence, column] >= 0 else 0]:
                 if codons[other, column] >= 0:
-                    for strand in range(2):
-                        totals[strand, column] += bits[strand, codons[other, column], codons[sequence, column]]
+                    for reading in range(len(bits)):
+                        totals[column, reading] += bits[reading, codons[other, column], codons[sequence, column]]
                     break
 
 
@@ -94,8 +97,9 @@ def evidence_of(alignment: Alignment, genetic_code: int) -> Evidence:
     codons = np.full((len(order), len(holders)), -1, np.int8)
     codons[rows[rows >= 0], triple[rows >= 0]] = (16 * codes[ends - 2] + 4 * codes[ends - 1] + codes[ends])[rows >= 0]
     earlier = np.where(np.tri(len(order), k=-1, dtype=bool), distances[np.ix_(order, order)], np.inf)
-    totals = np.zeros((2, len(holders)))
-    _add_substitutions(codons, np.argsort(earlier, axis=1, kind="stable"), substitution_bits(genetic_code), totals)
-    bits, column = np.zeros((2, len(at))), np.full(len(at), -1)
-    bits[:, ends], column[ends] = totals[:, triple], np.where(holders[triple] > 1, at[ends - 1], -1)
-    return Evidence(bits, column)
+    tables = np.stack([substitution_bits(genetic_code, *regime) for regime in REGIMES], axis=1)
+    totals = np.zeros((len(holders), 2 * len(REGIMES)))
+    _add_substitutions(codons, np.argsort(earlier, axis=1, kind="stable"), tables.reshape(-1, CODONS, CODONS), totals)
+    bits, column = np.zeros((len(at), 2 * len(REGIMES)), np.float32), np.full(len(at), -1)
+    bits[ends], column[ends] = totals[triple], np.where(holders[triple] > 1, at[ends - 1], -1)
+    return Evidence(bits.reshape(len(at), 2, -1), column)

@@ -94,7 +94,7 @@ def frames_of(alignment: Alignment, genetic_code: int, flipped: frozenset[int] =
 
     offsets, segments = layout_of(alignment).family.offsets.tolist(), []
     find = whole_codons if layout_of(alignment).in_codons else call_segments
-    for sequence, strand, start, stop, weight, _ in find(alignment, genetic_code):
+    for sequence, strand, start, stop, weight in find(alignment, genetic_code):
         before = offsets[sequence + 1] - stop if strand else start - offsets[sequence]
         place = (start - offsets[sequence] + 1, stop - offsets[sequence])
         segments.append(Segment(sequence, *place, STRANDS[strand], before % 3 + 1, round(weight, 1)))

@@ -54,7 +54,8 @@ def test_an_exon_is_found_in_random_dna(random, globins, backend, strand):
     assert [(one.sequence, one.strand, (one.start - 1 - starts[one.sequence]) % 3) for one in segments] == [
         (row, strand, 0) for row in range(4)
     ]
-    assert all(abs(one.end - one.start - 180) < 45 for one in segments)
+    # Where chance matches beside the exon are claimed too, nothing shows where it ends.
+    assert all(-45 < one.end - one.start - 180 < (45 if backend == "posterior" else 90) for one in segments)
 
 
 @pytest.mark.parametrize("prior", ["whole", "islands"])
@@ -123,7 +124,7 @@ def test_annotated_exons_are_called(name):
         for one in frames.segments
         for at in range(one.start, one.end + 1)
     }
-    assert len(truth & found) > 0.8 * max(len(truth), len(found))
+    assert len(truth & found) > 0.9 * max(len(truth), len(found))
     assert frames_gff3(frames).count("\tCDS\t") == len(frames.segments)
 
 

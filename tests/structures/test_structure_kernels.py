@@ -102,10 +102,10 @@ def test_boosted_lanes_equal_the_reference(with_holes, first_round):
 
 def test_the_gradient_by_boosts_matches_finite_differences(random, first_round):
     reading, _, near, (odds, starts), _ = first_round
-    prior, counter, step = reading.priors[0], Counter(20_000, 200), random.normal(0, 0.01, len(odds))
+    prior, counter, step = reading.priors[0], Counter(20_000, 200), random.uniform(0, 0.01, len(odds))
 
     def counted(bits):
-        boosts = Boosts((odds / 16 * 2.0**bits).astype(np.float32), starts)
+        boosts = Boosts((odds / 64 * 2.0**bits).astype(np.float32), starts)
         own = odds_of(CountingMachine, prior.weights, [prior.levels])._replace(boosts=boosts)
         return counter.count(own, reading.shaped, 110, Favours.of(np.full(110, -1), 1.0, np.ones(110)), near.window(0))
 

@@ -136,7 +136,9 @@ class PosteriorFinder(Finder):
         sequences, sites = np.column_stack([pairs.first, pairs.second]), Sites(self.family.codes, self.family.offsets)
         inheritance = Inheritance(cells, ends, sequences, sites, self.letter_bits)
         inherited = inheritance.of_residues(cells, ends, CHANGE_BITS)
-        cells = cells._replace(weight=cells.weight * inheritance.of_cells(cells, ends, inherited))
+        # Letters cannot call foreign what has one shape.
+        share = np.maximum(inheritance.of_cells(cells, ends, inherited), self.reading.are_placed(cells))
+        cells = cells._replace(weight=cells.weight * share)
         kept = cells.take(cells.weight > CUTOFF)
         boxes = inheritance.foreign_boxes(cells, ends, inherited)
         if len(boxes.pair) == 0:

@@ -15,7 +15,7 @@ from dialign.backends.posterior.passes import OFFSET
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, LEVELS, RESUME, TRACKS
-from dialign.core.diagonals import Pairs, join_diagonals, summed_cells
+from dialign.core.diagonals import Diagonals, Pairs, join_diagonals, summed_cells
 from dialign.core.sequences import Family, concatenated_ranges, has_structure, offsets_of
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
@@ -88,6 +88,10 @@ class Reading(ABC):
 
     def are_structures(self, pairs: Pairs) -> np.ndarray:
         return np.zeros(len(pairs.first), bool)
+
+    def are_placed(self, cells: Diagonals) -> np.ndarray:
+        """Whether both residues have a place in a structure."""
+        return np.zeros(1, bool)
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Of pairs of structures that have been read: their total, where 1 is even odds of being related. Else NaN."""

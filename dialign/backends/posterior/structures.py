@@ -24,7 +24,7 @@ from dialign.backends.posterior.passes import Boosts
 from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways, keys_of, weights_of
 from dialign.backends.posterior.recurrence import ResidueMachine
 from dialign.backends.posterior.sweep import Posteriors, lay_out, odds_of, posteriors
-from dialign.core.diagonals import Pairs
+from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import Family, has_structure
 from dialign.runtime.simd import LANES
 from dialign.scoring.geometry import SHELL_SIZE, SHELLS, frames_of, is_placed, local_shapes, neighbours_of, side_points
@@ -106,6 +106,9 @@ class StructureReading(ResidueReading):
 
     def are_structures(self, pairs: Pairs) -> np.ndarray:
         return self.has_structure[pairs.first] & self.has_structure[pairs.second]
+
+    def are_placed(self, cells: Diagonals) -> np.ndarray:
+        return np.maximum(self.folds.points[0, cells.first], self.folds.points[0, cells.second]) < NOWHERE
 
     def noted(self, pairs: Pairs) -> Posteriors:
         found = self.by_distances(pairs)
