@@ -39,4 +39,6 @@ def pivot_pairs(family: Family, pivots: int = PIVOTS, neighbours: int = NEIGHBOU
     compared = np.zeros((count, count), bool)
     compared[tree.order[np.searchsorted(np.cumsum(claim), marks)]] = True
     np.put_along_axis(compared, np.argsort(-similarity, axis=1, kind="stable")[:, : neighbours + 1], True, axis=1)
+    if (structures := has_structure(family)).sum() <= 2 * pivots:
+        compared |= np.outer(structures, structures)
     return (compared | compared.T) & all_pairs(count)

@@ -49,9 +49,14 @@ def naming(source: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not _is_file(source) or str(error).startswith(f"{display_name(source)}: "):
+        if not _is_file(source) or str(error).startswith((f"{display_name(source)}: ", _inside(source))):
             raise
         raise InputError(f"{display_name(source)}: {error}") from error
+
+
+def _inside(folder: Any) -> str:
+    """How the path of a file in it starts."""
+    return os.path.join(os.path.normpath(display_name(folder)), "")
 
 
 def _is_file(source: object) -> bool:

@@ -22,7 +22,7 @@ LEAST_PLDDT = 70
 _FARTHEST = 1e5
 _PREDICTORS = re.compile(r"(?i)alphafold|colabfold|esmfold|plddt")
 _ATOMS = re.compile(r"(?m)^(?:ATOM  |HETATM)[ \d\w]{5} |^ *_atom_site\.")
-_HEAD = 100_000
+_HEAD, _OLD_LINE = 100_000, 72
 # What force fields call the charged and bonded states of some amino acids.
 _STATES = {"H": "HID HIE HIP HSD HSE HSP", "C": "CYX CYM", "D": "ASH", "E": "GLH", "K": "LYN"}
 _OF_STATE = {name: letter for letter, names in _STATES.items() for name in names.split()}
@@ -67,19 +67,35 @@ def has_atoms(text: str) -> bool:
     return bool(_ATOMS.search(text))
 
 
-def structure_of(text: str, name: str) -> Any:
-    """gemmi's."""
+def _head(text: str) -> str:
+    """What comes before the atoms."""
+    return text[:_HEAD].partition("\nATOM  ")[0]
+
+
+def _parsed(text: str) -> Any:
     import gemmi
 
+    if block := re.search(r"(?im)^data_", _head(text)):
+        return gemmi.read_structure_string(
+            text[block.start() :].encode("ascii", "replace"), format=gemmi.CoorFormat.Mmcif
+        )
+    try:
+        return gemmi.read_pdb_string(text.encode("ascii", "replace"))
+    except RuntimeError:
+        # Old entries number their lines where the element and the charge now stand.
+        return gemmi.read_pdb_string(text.encode("ascii", "replace"), max_line_length=_OLD_LINE)
+
+
+def structure_of(text: str, name: str) -> Any:
+    """gemmi's."""
     if len(text) > MOST_BYTES:
         raise _too_large(name)
     if not has_atoms(text):
         raise InputError(f"{name}: holds no atoms, so it is no PDB or mmCIF structure; check the file")
-    block = re.search(r"(?im)^data_", text[:_HEAD])
-    format, start = (gemmi.CoorFormat.Mmcif, block.start()) if block else (gemmi.CoorFormat.Pdb, 0)
     try:
-        structure = gemmi.read_structure_string(text[start:].encode("ascii", "replace"), format=format)
+        structure = _parsed(text)
         del structure[1:]
+        structure.merge_chain_parts()
         structure.setup_entities()
         structure.assign_label_seq_id()
     except (RuntimeError, ValueError, IndexError) as error:
@@ -155,7 +171,7 @@ def _backbone(structure: Any, chain: Any, name: str, head: str) -> tuple[str, np
 def chains_of(text: str, name: str) -> list[Chain]:
     """`name` is the file's path. The text of a pipe is kept, since it may be needed again."""
     structure, kept = structure_of(text, name), None if os.path.isfile(name) else text
-    head = os.path.basename(name) + text[:_HEAD]
+    head = os.path.basename(name) + _head(text)
     found = [(one.name, _backbone(structure, one, name, head)) for one in (structure[0] if len(structure) else ())]
     proteins = [(chain, *own) for chain, own in found if own]
     stem = "_".join(stem_of(Path(name)).split())

@@ -13,7 +13,7 @@ from dialign.core.sequences import Family
 from dialign.msa.clades.expansion import expanded, of_one_clade
 from dialign.msa.clades.gathering import Gathering, gather, leaders_of
 from dialign.msa.finish.stage import finished
-from dialign.msa.plan import chunks_of, suits_crowd
+from dialign.msa.plan import allows_crowd, chunks_of, is_crowd
 from dialign.msa.routes import columns_of
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
@@ -81,7 +81,7 @@ def _of_crowd(family: Family, settings: Settings, number: int) -> Alignment:
 
 def alignments_of(family: Family, settings: Settings, numbers: Iterable[int]) -> Iterator[Alignment]:
     """Number BEST is the best alignment. Each other is a replicate, which depends only on its number and the seed."""
-    if suits_crowd(family, settings):
+    if allows_crowd(settings) and is_crowd(len(family), int(family.offsets[-1])):
         yield from (_of_crowd(family, settings, number) for number in numbers)
         return
     with stage("alignment", 1):

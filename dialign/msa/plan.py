@@ -76,12 +76,6 @@ def allows_crowd(settings: Settings) -> bool:
     return is_plain and settings.joins_relatives and settings.strategy in ("auto", "groups")
 
 
-def suits_crowd(family: Family, settings: Settings) -> bool:
-    """Profiles read only letters, so the sample must have room for all the structures."""
-    is_large = is_crowd(len(family), int(family.offsets[-1]))
-    return is_large and allows_crowd(settings) and has_structure(family).sum() <= BACKBONE
-
-
 def chunks_of(records: Iterable[Record], type: str, finer: int = 1) -> Iterator[Family]:
     held, residues = list[Record](), 0
     for record in records:
@@ -215,11 +209,21 @@ def suits_engine(lengths: np.ndarray) -> bool:
 
 
 def suits_profile(family: Family, settings: Settings) -> bool:
-    """One profile HMM serves many proteins. Anchors, structures and diagonals need a backbone that stays."""
+    """One profile HMM serves many proteins. Anchors and the diagonals table need a backbone that keeps its columns."""
     is_many = len(family) > (_SMALL_BACKBONE if settings.is_minor else _FEW_FOR_PROFILE)
     is_many &= settings.is_minor or not suits_engine(family.lengths)
     is_plain = settings.joins_relatives and not (settings.anchors or settings.keep_diagonals)
-    return family.type == "protein" and is_plain and is_many and not has_structure(family).any()
+    return family.type == "protein" and is_plain and is_many
+
+
+def refits_backbone(family: Family, settings: Settings) -> bool:
+    """A profile knows no distances, so it must not undo what structures have aligned."""
+    return suits_profile(family, settings) and not has_structure(family).any()
+
+
+def is_thorough(rest: Family, settings: Settings) -> bool:
+    """Whether those of a family that are far from its backbone meet partners. A structure tells a profile enough."""
+    return not settings.is_minor and 2 * has_structure(rest).sum() < len(rest)
 
 
 def _choices(family: Family, settings: Settings) -> list[tuple[str, int]]:

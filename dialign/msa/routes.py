@@ -13,7 +13,16 @@ from dialign.core.diagonals import LONG_CELLS, Trace, empty_diagonals
 from dialign.core.runs import Runs, join_runs
 from dialign.core.sequences import Family, concatenated_ranges
 from dialign.msa.place.base import Base
-from dialign.msa.plan import IN_LOOPS, PROFILE_ROUNDS, PROFILE_SAMPLE, Plan, direct_strategy, plan_for, suits_profile
+from dialign.msa.plan import (
+    IN_LOOPS,
+    PROFILE_ROUNDS,
+    PROFILE_SAMPLE,
+    Plan,
+    direct_strategy,
+    is_thorough,
+    plan_for,
+    refits_backbone,
+)
 from dialign.msa.runs import run_engine
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
@@ -71,7 +80,7 @@ def _beside_backbone(base: Base, family: Family, backbone: np.ndarray, settings:
 
     rest = np.setdiff1d(np.arange(len(family)), backbone)
     new = family.subset(rest.tolist())
-    placed = placed_on(base, new, settings, not settings.is_minor)
+    placed = placed_on(base, new, settings, is_thorough(new, settings))
     new_column, runs = with_insertions(placed, base.width, new, settings, columns_of)
     # A residue that was alone is as sure as those that join it are on average.
     width = max(runs.width, int(new_column[-1]) + 1)
@@ -103,7 +112,7 @@ def _by_backbone(family: Family, settings: Settings, together: int) -> Columns:
     with stage("backbone", min(10 * together / len(family), 0.5)):
         core = columns_of(members, _for_backbone(settings, backbone))
     base = Base(members, Runs.of(core.rank, core.confidence, members.offsets), int(core.rank.max()) + 1)
-    if suits_profile(family, settings):
+    if refits_backbone(family, settings):
         runs = _by_profile(base, family, settings)
     else:
         runs = _beside_backbone(base, family, backbone, settings)

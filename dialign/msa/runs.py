@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dialign.core.diagonals import Diagonals, cells_of, join_diagonals, summed_cells
-from dialign.core.sequences import Family, clade_sizes, has_structure
+from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
 from dialign.engine.bounds import ADDED, has_unjoined_cell, insert_greedily
 from dialign.engine.confidence import VOUCHED, confidence_of, corroborated, spanning_tree, weakest_links
@@ -50,10 +50,6 @@ _CLOSENESS_POWER = 2
 
 
 def run_engine(family: Family, settings: Settings, compared: np.ndarray) -> Columns:
-    if has_structure(family).any():
-        from dialign.msa.borrowing import with_borrowed_structures
-
-        family = with_borrowed_structures(family, settings)
     algorithm = by_probabilities if settings.gives.probabilities else by_rounds
     return algorithm(Run(family, settings, compared))
 

@@ -12,7 +12,7 @@ from dialign.candidates.seeds import Seeds
 from dialign.candidates.windows import is_long, narrow
 from dialign.core.anchors import anchor_diagonals
 from dialign.core.diagonals import Diagonals, Pairs, Trace, cells_of, join_diagonals
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, has_structure
 from dialign.core.tree import Tree
 from dialign.engine.bounds import REJECTED, Bounds, insert_greedily, pairs_within, ranked_columns
 from dialign.engine.links import links_of
@@ -31,6 +31,8 @@ REFINEMENT_PASSES = 2
 # Chance matches of bases come in longer runs than those of amino acids, but the support of base pairs is spread thin.
 GAP_COSTS = {"protein": (0.3, 0.3), "dna": (1.4, 0.3), "rna": (0.15, 0.15)}
 BRIDGE_COST = 0.01
+# However few they are, the sequences with a structure count for at least this share of what the others do.
+STRUCTURES_SAY = 0.25
 _ANCHOR_WEIGHT = 1e9
 
 
@@ -63,6 +65,11 @@ class Run:
     """The state of one alignment. `compared` says which pairs of sequences the back end sees."""
 
     def __init__(self, family: Family, settings: Settings, compared: np.ndarray) -> None:
+        self.has_structure = has_structure(family)
+        if self.has_structure.any():
+            from dialign.msa.borrowing import with_borrowed_structures
+
+            family = with_borrowed_structures(family, settings)
         self.family = family
         self.settings = settings
         self.compared = compared
@@ -80,7 +87,11 @@ class Run:
 
     def shares(self, tree: Tree) -> np.ndarray:
         """How much each sequence counts."""
-        return tree.shares() if self.settings.corrects_subfamilies else np.ones(tree.leaves)
+        shares = tree.shares() if self.settings.corrects_subfamilies else np.ones(tree.leaves)
+        if self.has_structure.any() and self.settings.gives.probabilities:
+            own, others = shares[self.has_structure].sum(), shares[~self.has_structure].sum()
+            return shares * max(STRUCTURES_SAY * others / own, 1) ** self.has_structure
+        return shares
 
     def record(self, found: Diagonals, weighted: Diagonals, round: int) -> None:
         if self.tracer:

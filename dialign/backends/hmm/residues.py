@@ -9,7 +9,7 @@ import numpy as np
 from dialign.backends.posterior.context import OUTPUT_TRACKS
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.backends.posterior.topology import FEATURES, OPENING
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, has_structure
 
 
 class Residues(NamedTuple):
@@ -27,6 +27,10 @@ def residues_of(family: Family, network: Network | None) -> Residues:
         size = len(family.codes)
         return Residues(family.offsets, family.codes, np.empty((size, 0), np.float32), np.ones(size, np.float32))
     outputs = outputs_of(network, family.codes, family.offsets)
+    if has_structure(family).any():
+        from dialign.backends.posterior.structures import add_shapes
+
+        add_shapes(family, outputs)
     opening = np.exp(np.clip(outputs[:, OUTPUT_TRACKS.index(OPENING)], -3, 2))
     context = np.ascontiguousarray(outputs[:, len(OUTPUT_TRACKS) - FEATURES : len(OUTPUT_TRACKS)])
     context[family.codes >= family.unknown] = 0

@@ -55,9 +55,22 @@ def shape_inputs(tracks: np.ndarray, points: np.ndarray, neighbours: np.ndarray)
     return np.concatenate([outputs_in(tracks), local_shapes(points, neighbours)], axis=1)
 
 
+def _corrections(network: Network, codes: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    return outputs_of(network, codes, np.array([0, len(codes)]), inputs)[:, :OUTPUTS] * inputs[:, OUTPUTS, None]
+
+
 def _shaped(network: Network, codes: np.ndarray, tracks: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    outputs = outputs_of(network, codes, np.array([0, len(codes)]), inputs)[:, :OUTPUTS] + inputs[:, :OUTPUTS]
+    outputs = inputs[:, :OUTPUTS] + _corrections(network, codes, inputs)
     return np.where(inputs[:, OUTPUTS] > 0, as_tracks(outputs, codes, network.letters), tracks)
+
+
+def add_shapes(family: Family, outputs: np.ndarray) -> None:
+    """To the [position, output] of a network that has read the letters."""
+    for record, span in zip(family.records, map(family.span, range(len(family))), strict=True):
+        if backbone := record._backbone:
+            shapes = local_shapes(backbone.points, neighbours_of(backbone.points))
+            inputs = np.concatenate([outputs[span, :OUTPUTS], shapes], axis=1)
+            outputs[span, :OUTPUTS] += _corrections(read_structure_model().shapes, family.codes[span], inputs)
 
 
 class StructureReading(ResidueReading):
