@@ -91,13 +91,11 @@ def main() -> None:
             for gene in genes
         ]
     for name, some in families.items():
-        right, true, called = sum(
-            counts_of(
-                dialign.find_frames([Record("", one.residues) for one in family], genetic_code=code).segments,
-                [one.place for one in family],
-            )
-            for family in some
-        )
+        counts = np.zeros(3, int)
+        for family in some:
+            found = dialign.find_frames([Record("", one.residues) for one in family], genetic_code=code)
+            counts += counts_of(found.segments, [one.place for one in family])
+        right, true, called = counts
         print(f"{name:14} recall {right / true:.3f}  precision {right / max(called, 1):.3f}", flush=True)
 
 

@@ -256,8 +256,9 @@ class Counter:
         """The natural log of the total, its gradient by the log of each weight, and the rest of its gradient."""
         machine = self.machine._replace(tracks=layout.tracks)
         machine.counts.fill(0)
-        sizes = layout.tracks[0].shape, (LEVELS, 3), len(RESIDUES.states), len(odds.boosts.odds)
-        gradient, rows = Gradient(np.zeros(sizes[0], np.float32), *map(np.zeros, sizes[1:])), len(favours.partner)
+        by_level, by_end = np.zeros((LEVELS, 3)), np.zeros(len(RESIDUES.states))
+        gradient = Gradient(np.zeros_like(layout.tracks[0]), by_level, by_end, np.zeros(len(odds.boosts.odds)))
+        rows = len(favours.partner)
         window = window or Window(np.zeros(rows, np.int32), np.full(rows, columns, np.int32))
         total = _count(machine, self.work, odds, layout.origins, window, columns, favours, gradient)
         return total, self.weight_uses @ np.append(machine.counts.sum(axis=1, dtype=float), gradient.ends), gradient

@@ -77,7 +77,7 @@ def _gradient(
             Favours.of(case.partner, math.exp(_BONUS), np.exp(-_ALONE_FINE * case.alone)),
         )
     )
-    scored = np.count_nonzero((window.lower <= case.partner) & (case.partner < window.upper))
+    scored = int(np.count_nonzero((window.lower <= case.partner) & (case.partner < window.upper)))
     share, row = 1 / max(scored, _LEAST_SCORED), owners(boosts.starts)
     column = np.arange(len(row)) - boosts.starts[row] + window.lower[row]
     by_bits, is_placed = (by_free.boosts - by_favoured.boosts) * share, reading.folds.points[0] < NOWHERE
@@ -101,7 +101,7 @@ def fitted_judge(letters: Model, model: StructureModel, cases: Cases, steps: int
         model = model._replace(judge=exported())
         for case in (cases.related() for _ in range(_BATCH)):
             loss, supports, by_bits = _gradient(
-                counter, *_reading(letters, model, case), case, cases.random.integers(ROUNDS)
+                counter, *_reading(letters, model, case), case, int(cases.random.integers(ROUNDS))
             )
             if not np.isfinite(loss + by_bits.sum()):
                 continue

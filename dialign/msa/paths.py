@@ -219,7 +219,8 @@ def _spliced_out(first: Profile, guide: np.ndarray, band: Band) -> int:
     """Each known pair that the band leaves out counts as a bit."""
     if band.splice.max() < 0:
         return 0
-    return np.count_nonzero((guide >= 0) & (first.letter != UNKNOWN)) - np.count_nonzero(guide[band.rows] >= 0)
+    known = np.count_nonzero((guide >= 0) & (first.letter != UNKNOWN))
+    return int(known - np.count_nonzero(guide[band.rows] >= 0))
 
 
 def outline_at(profile: Profile, columns: np.ndarray | slice) -> Profile:
@@ -244,7 +245,7 @@ def inherited(
     if lengths is not None:
         doubt += _LEAST_DOUBT * (lengths - np.bincount(pair, cells.weight, len(tops)))
     doubtful = np.flatnonzero(doubt >= _LEAST_DOUBT * long_stretch(model.type)).tolist()
-    if not (judged := {one: sides for one in doubtful if (sides := sides_of(one))}):
+    if not (judged := {one: found for one in doubtful if (found := sides_of(one))}):
         return cells
     sides = [side for both in judged.values() for side in both]
     offsets, place = offsets_of(side.width for side in sides), np.full(len(tops), -1)

@@ -189,6 +189,24 @@ def _join_outermost(odds: Odds, helix: np.ndarray, outside: np.ndarray, before: 
 
 
 @kernel
+def _log_total(odds: Odds, codes: np.ndarray, inside: Tables, before: np.ndarray) -> float:
+    for span in range(LEAST_SPAN, len(inside.closed)):
+        _fill_inside(odds, codes, inside, span)
+    before[0] = 1
+    for stop in range(1, len(codes) + 1):
+        before[stop] = before[stop - 1]
+        for span in range(LEAST_SPAN, min(len(inside.closed), stop)):
+            before[stop] += inside.helix[span, stop - 1 - span] * odds.outermost * before[stop - 1 - span]
+    return math.log(before[len(codes)])
+
+
+def stability(codes: np.ndarray) -> float:
+    """The log of the summed odds of all its structures. It must be no longer than MOST_SPAN, to stay within range."""
+    tables = np.zeros((len(Tables._fields), len(codes), len(codes)))
+    return _log_total(_ODDS, codes, Tables(*tables), np.empty(len(codes) + 1))
+
+
+@kernel
 def _fold(odds: Odds, codes: np.ndarray, inside: Tables, outside: Tables, rows: np.ndarray) -> None:
     for span in range(LEAST_SPAN, len(inside.closed)):
         _fill_inside(odds, codes, inside, span)

@@ -111,7 +111,7 @@ def _contacts(points: np.ndarray, frames: np.ndarray, neighbours: np.ndarray) ->
     touch, separation = np.nan_to_num(touch) * (near >= 0), near - np.arange(count)[:, None]
     kinds = len(_SEPARATIONS) + 1
     kind = np.arange(count)[:, None] * kinds + np.searchsorted(_SEPARATIONS, separation)
-    found = [np.bincount(kind.ravel(), touch.ravel(), count * kinds).reshape(count, kinds)]
+    found: list[np.ndarray] = [np.bincount(kind.ravel(), touch.ravel(), count * kinds).reshape(count, kinds)]
     found += [np.minimum(distances[:, [0, 3, 8, 15, 21, 31]], 30) / [2, 2, 3, 3, 4, 5] - [2.7, 3.3, 2.9, 3.6, 3.4, 3.5]]
     found += [seen.reshape(count, SHELLS, SHELL_SIZE, 3).mean(axis=2).reshape(count, -1) / 5]
     for rank in np.argsort(-touch, axis=1, kind="stable")[:, :_CONTACTS].T:

@@ -57,7 +57,8 @@ def _rebuilt(fields: list[dict[str, Any]]) -> Node:
     made: list[Node] = []
     for own in fields:
         children = tuple(made.pop() for _ in range(own["children"]))[::-1]
-        made.append(Node(**own | {"children": children}))
+        own["children"] = children
+        made.append(Node(**own))
     return made[0]
 
 
