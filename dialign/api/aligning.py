@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dialign.api.inputs import (
@@ -169,11 +170,11 @@ def numbered_alignments(
 
         alignments = codon_alignments(frames, settings, numbers)
     else:
-        if family.type != "protein" and settings.translation is None and looks_coding(family):
+        if is_coding := family.type != "protein" and settings.translation is None and looks_coding(family):
             log.info("these sequences look protein-coding; --cds or --translate will probably align them better")
         from dialign.msa.family import alignments_of
 
-        alignments = alignments_of(family, settings, numbers)
+        alignments = alignments_of(family, replace(settings, may_fold=type is None and not is_coding), numbers)
     yield _checked(next(alignments), settings)
     yield from alignments
 

@@ -34,6 +34,7 @@ def _exercises() -> list[Callable[[], object]]:
     mosaic = [protein + loop + protein[::-1] for loop in loops]
     walk = Backbone(np.cumsum(random.normal(0, 2, (len(protein), 3)), axis=0, dtype=np.float32))
     folded = [Record(name, one, _backbone=walk) for name, one in (("a", protein), ("b", protein[::-1]))]
+    shuffles = [dna, *("".join(random.permutation(list(dna[:30]))) + dna[30:] for _ in range(3))]
     genomic = ["".join(random.choice(list(BASES), 900)) + dna for _ in range(2)]
     scored = [Affine(), DontCare(), *(Gap4(parameters="four-blosum", sets="abcd"[:count]) for count in (1, 2, 3, 4))]
     steps: list[Callable[[], object]] = [functools.partial(align, proteins, backend=name) for name in BACKENDS]
@@ -49,7 +50,8 @@ def _exercises() -> list[Callable[[], object]]:
         lambda: lddt(align(folded)),
         lambda: align(many),
         lambda: add(["".join(genomic)], ["".join(genomic)[40:]]),
-        lambda: align([dna, *("".join(random.permutation(list(dna[:30]))) + dna[30:] for _ in range(3))], type="rna"),
+        lambda: align(shuffles, type="rna"),
+        lambda: align(shuffles),
         lambda: align([*bases, dna[:30] + "N" * 9 + dna[39:], "AC" * 9 + dna, "AC" * 7 + dna], keep_diagonals=True),
         lambda: align(genomic, translate=True),
         lambda: align([*bases, genomic[0]], cds=True),

@@ -236,7 +236,7 @@ def command(
                 return stream.write(format, unaligned, write, most_gaps)
     whole = reader.whole() if reader else source[0] if len(source) == 1 else list(map(Path, source))
     with naming(source[0] if reader else None):
-        family = family_of(whole, settings.pop("type"), settings["max_memory"])
+        family = family_of(whole, settings["type"], settings["max_memory"])
     if paths["superposed"] and not settings["structures"]:
         require_structures(family, 1, "--superposed")
     records = family.records
@@ -247,7 +247,7 @@ def command(
         log.info("%d changes were made to the sequences; see %s", len(done), listing)
     if order == "tree" or paths["tree"] or paths["distances"]:
         require_distances(len(family), memory_limit(settings["max_memory"]))
-    settings |= {"type": family.type, "backend": backend, "keep_diagonals": bool(paths["diagonals"] or paths["report"])}
+    settings |= {"backend": backend, "keep_diagonals": bool(paths["diagonals"] or paths["report"])}
     numbers = range(1, count + 1) if count else [0]
     alignments, texts = numbered_alignments(**with_defaults(records, settings), numbers=numbers), list[str]()
     for alignment, (own, others) in zip(alignments, files.values(), strict=True):

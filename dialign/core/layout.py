@@ -34,6 +34,7 @@ class Layout:
     trace: Trace | None = None
     in_codons: bool = False  # each three columns from the first hold a codon, or what is left of one
     padding: tuple[int, ...] = ()  # but only once a column of gaps is put back before each of these
+    is_folded: bool = False  # it was aligned as structural RNA, whatever its letters
     coding: tuple[int, int] | None = None  # of transcripts: the first column of codons, and the one after the last
 
     @classmethod

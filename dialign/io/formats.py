@@ -126,6 +126,11 @@ def _stockholm(alignment: Alignment, unaligned: str) -> Iterator[str]:
             yield f"#=GR {name} PP".ljust(margin) + _marks(marks[index, shown])
     if (confidence := alignment.column_confidence) is not None:
         yield "#=GC PP_cons".ljust(margin) + _marks(_probability_marks(confidence[shown]))
+    if layout.family.type == "rna" or layout.is_folded:
+        from dialign.scoring.common_fold import consensus_structure
+
+        if brackets := consensus_structure(layout, match_columns(alignment)):
+            yield "#=GC SS_cons".ljust(margin) + _marks(as_bytes(brackets)[shown])
     yield "#=GC RF".ljust(margin) + _marks(np.where(match_columns(alignment)[shown], ord("x"), ord(".")))
     yield "//"
 

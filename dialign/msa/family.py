@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dialign.core.sequences import Family
 from dialign.msa.clades.expansion import expanded, of_one_clade
 from dialign.msa.clades.gathering import Gathering, gather, leaders_of
 from dialign.msa.finish.stage import finished
-from dialign.msa.plan import allows_crowd, chunks_of, is_crowd
+from dialign.msa.plan import allows_crowd, chunks_of, is_crowd, is_worth_folding, may_be_folded
 from dialign.msa.routes import columns_of
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
@@ -47,6 +48,10 @@ class _Solved:
             layout = replace(layout, trace=trace)
         return Alignment(layout)
 
+    @cached_property
+    def best(self) -> Alignment:
+        return self.finish(self.gathering, self.led, self.columns)
+
     def replicate(self, number: int) -> Alignment:
         from dialign.msa.clades.replicates import drawn_gathering
 
@@ -64,8 +69,7 @@ class _Solved:
 
 
 def sample_layout(sample: Family, settings: Settings) -> Layout:
-    solved = _Solved(sample, replace(settings, scheduler=None))
-    return layout_of(solved.finish(solved.gathering, solved.led, solved.columns))
+    return layout_of(_Solved(sample, replace(settings, scheduler=None)).best)
 
 
 def _of_crowd(family: Family, settings: Settings, number: int) -> Alignment:
@@ -86,10 +90,21 @@ def alignments_of(family: Family, settings: Settings, numbers: Iterable[int]) ->
         return
     with stage("alignment", 1):
         solved = _Solved(family, settings)
+        is_folded = may_be_folded(family, settings) and _is_structural(layout_of(solved.best))
+        if is_folded:
+            log.info("these fold as structural RNA does, and are aligned as such (--type dna overrides)")
+            solved = _Solved(Family(family.records, "rna"), settings)
     for number in numbers:
-        yield (
-            solved.replicate(number) if number != BEST else solved.finish(solved.gathering, solved.led, solved.columns)
-        )
+        alignment = solved.best if number == BEST else solved.replicate(number)
+        yield Alignment(replace(layout_of(alignment), family=family, is_folded=True)) if is_folded else alignment
+
+
+def _is_structural(layout: Layout) -> bool:
+    if layout.confidence is None or not is_worth_folding(layout.confidence):
+        return False
+    from dialign.scoring.common_fold import looks_structural
+
+    return looks_structural(layout)
 
 
 def align_family(family: Family, settings: Settings) -> Alignment:

@@ -40,6 +40,8 @@ FEW_CLADES, _FEW_SHARE = 8, 0.08
 SMALL_FAMILY, _FEW_IN_SMALL = 32, 3
 # Ancestors know nothing of base pairs, so among a few short RNAs they stand only for the closest.
 _FEW_RNAS, _SHORT_RNA = 60, 600
+# Fewer bases hold no helix, and base pairs add nothing to an alignment whose residues are this sure on average.
+_FEWEST_FOLDED, _SURE_UNFOLDED = 20, 0.97
 # The tree for polishing takes time by the cube of the sequences. Beyond that, clades gain nothing over placement.
 MOST_IN_CLADES = 2500
 # So many residues take about a gigabyte as clades, and a sample of fewer sequences would be most of them.
@@ -110,6 +112,17 @@ def are_many_clades(clades: int, sequences: int, type: str) -> bool:
 
 def is_cheap_to_fold(family: Family) -> bool:
     return family.type == "rna" and len(family) <= _FEW_RNAS and family.lengths.max() <= _SHORT_RNA
+
+
+def may_be_folded(family: Family, settings: Settings) -> bool:
+    """Whether DNA is short enough to be tested for being structural RNA."""
+    is_open = settings.may_fold and settings.joins_relatives and family.type == "dna"
+    return is_open and len(family) > 1 and _FEWEST_FOLDED <= family.lengths.max() <= _SHORT_RNA
+
+
+def is_worth_folding(confidence: np.ndarray) -> bool:
+    """From that of each residue, as DNA."""
+    return bool(confidence.mean() < _SURE_UNFOLDED)
 
 
 class Plan(NamedTuple):

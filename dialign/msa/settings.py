@@ -21,6 +21,7 @@ class Settings:
     translation: Translation | None = None
     cds: bool = False  # the sequences are coding throughout, so any back end can align their proteins
     read_by_code: int | None = None  # the proteins were translated by this genetic code
+    may_fold: bool = False  # what is written as DNA may turn out to be structural RNA
     anchors: tuple[Anchor, ...] = ()
     overlap: bool = True
     subfamily_correction: bool | None = None
