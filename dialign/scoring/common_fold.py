@@ -15,8 +15,8 @@ _ROWS_JUDGED, _BASES_JUDGED, _SHUFFLES = 6, 200, 2
 # The stability of shuffles spreads by this, times the root of their length.
 _SPREAD = 0.3
 # Log odds of being structural: for each standard deviation of stability, and for the root of the covarying pairs.
-# They are from a logistic regression of Rfam seeds against pieces of genes and spacers.
-_BY_STABILITY, _BY_COVARIATION, _OTHERWISE = 0.86, 2.83, -2.6
+# They are from a logistic regression of Rfam seeds against diverged pieces of genes, of which 3% pass.
+_BY_STABILITY, _BY_COVARIATION, _OTHERWISE = 1.22, 2.26, -2.76
 _LEAST_PAIRING = 0.02
 # The consensus is of up to so many rows and bases, of which none is longer than the last figure.
 _MOST_ROWS, _MOST_BASES, _LONGEST = 30, 12_000, 4000
