@@ -14,7 +14,7 @@ from dialign.core.sequences import Family
 from dialign.msa.clades.expansion import expanded, of_one_clade
 from dialign.msa.clades.gathering import Gathering, gather, leaders_of
 from dialign.msa.finish.stage import finished
-from dialign.msa.plan import allows_crowd, chunks_of, is_crowd, is_worth_folding, may_be_folded
+from dialign.msa.plan import allows_crowd, chunks_of, is_crowd, is_worth_folding, may_be_folded, memory_for
 from dialign.msa.routes import columns_of
 from dialign.msa.settings import Settings
 from dialign.msa.steps import Columns
@@ -38,7 +38,8 @@ class _Solved:
             number = (self.gathering.clade_of + 1).tolist()
             anchors = (a._replace(first=number[a.first - 1], second=number[a.second - 1]) for a in settings.anchors)
             self.for_leaders = replace(settings, anchors=tuple(anchors))
-            self.columns = columns_of(self.leaders, self.for_leaders, is_noted=True)
+            held = memory_for(family, settings, 0) if len(self.leaders) < len(family) else 0
+            self.columns = columns_of(self.leaders, self.for_leaders, held)
 
     def finish(self, gathering: Gathering, led: np.ndarray | None, columns: Columns | None) -> Alignment:
         draft = of_one_clade(gathering) if columns is None or led is None else expanded(gathering, led, columns)

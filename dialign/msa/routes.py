@@ -29,7 +29,8 @@ from dialign.msa.steps import Columns
 from dialign.runtime.events import log, stage
 
 
-def columns_of(family: Family, settings: Settings, is_noted: bool = False) -> Columns:
+def columns_of(family: Family, settings: Settings, held: float | None = None) -> Columns:
+    """The plan is told to the user if `held` is given: the bytes that the job takes besides."""
     if len(family) == 1:
         size, nothing = int(family.lengths[0]), np.empty(0)
         confidence = np.zeros(size, np.float32)
@@ -37,8 +38,8 @@ def columns_of(family: Family, settings: Settings, is_noted: bool = False) -> Co
         return Columns(np.arange(size, dtype=np.int32), confidence, trace)
     plan = plan_for(family, settings)
     settings = replace(settings, threads=plan.threads)
-    if is_noted:
-        log.info("%s", _in_words(plan, family))
+    if held is not None:
+        log.info("%s", _in_words(plan._replace(memory=plan.memory + int(held)), family))
     if plan.strategy == "groups":
         return _by_backbone(family, settings, plan.together)
     if settings.is_loop:
