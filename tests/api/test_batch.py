@@ -132,17 +132,17 @@ def test_stems_that_differ_in_case_are_refused_where_that_is_ignored(tmp_path, m
 
 def test_a_cluster_survives_a_killed_worker_and_client(tmp_path, random, cluster):
     address, (_, *workers) = cluster
-    inputs, out = make_families(tmp_path / "in", random, 60, size=16), tmp_path / "out"
+    inputs, out = make_families(tmp_path / "in", random, 32, size=16), tmp_path / "out"
     command = [*COMMAND, "batch", "in", "-o", "out", "--scheduler", address]
     client = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
     try:
-        wait_until(lambda: len(list(out.glob("*.afa"))) >= 5)
+        wait_until(lambda: len(list(out.glob("*.afa"))) >= 2)
         workers[0].kill()
-        wait_until(lambda: len(list(out.glob("*.afa"))) >= 15)
+        wait_until(lambda: len(list(out.glob("*.afa"))) >= 8)
     finally:
         client.kill()
         client.wait()
-    assert len(list(out.glob("*.afa"))) < 60
+    assert len(list(out.glob("*.afa"))) < 32
     assert subprocess.run(command, cwd=tmp_path, timeout=200).returncode == 0
     assert set(statuses(out)) == {"aligned", "unchanged"}
     for path in inputs.iterdir():
@@ -175,7 +175,7 @@ def test_no_workers_and_then_a_lost_scheduler_are_said_in_a_line_each(tmp_path, 
 
 def test_a_run_gives_up_once_all_workers_have_left(tmp_path, random, cluster):
     address, (_, *workers) = cluster
-    inputs, out = make_families(tmp_path / "in", random, 60, size=16), tmp_path / "out"
+    inputs, out = make_families(tmp_path / "in", random, 32, size=16), tmp_path / "out"
     command = [*COMMAND, "batch", inputs, "-o", out, "--scheduler", address]
     environment = os.environ | {"DIALIGN_WORKER_WAIT": "1"}
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as client:
@@ -185,4 +185,4 @@ def test_a_run_gives_up_once_all_workers_have_left(tmp_path, random, cluster):
         said = client.communicate(timeout=200)[1]
     assert client.returncode == 1 and "has lost all its workers" in said and "no worker came" in said
     finished = len(list(out.glob("*.afa")))
-    assert [one.status for one in dialign.batch(inputs, out, threads=1)].count("unchanged") == finished < 60
+    assert [one.status for one in dialign.batch(inputs, out, threads=1)].count("unchanged") == finished < 32

@@ -16,15 +16,17 @@ from dialign.cli.main import COMMANDS
 GLOBINS, FAB = DATA / "globins7.fa", DATA / "fab_domains.fa"
 
 
-def on_a_terminal(*arguments, env=None):
+def on_a_terminal(*arguments, env=None, until=None):
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "NO_COLOR": ""} | (env or {})
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=environment):
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=theirs, stderr=theirs, env=environment) as process:
         os.close(theirs)
         shown = b""
         with contextlib.suppress(OSError):
             while chunk := os.read(ours, 1 << 16):
                 shown += chunk
+                if until and until in shown:
+                    process.kill()
     os.close(ours)
     return shown.decode()
 
@@ -120,7 +122,7 @@ def test_colour_and_progress_only_on_a_terminal(tmp_path, globins, random):
     plain = on_a_terminal("view", "-q", tmp_path / "a.fa", env={"NO_COLOR": "1", "COLUMNS": "50"})
     assert "\x1b" not in plain + run("view", tmp_path / "a.fa").stdout and 40 < max(map(len, plain.splitlines())) <= 50
     (tmp_path / "slow.fa").write_text(fasta([dna(random, 3500) for _ in range(10)]))
-    assert "%" in on_a_terminal("msa", tmp_path / "slow.fa", "-o", tmp_path / "out", "--threads", 1)
+    assert "%" in on_a_terminal("msa", tmp_path / "slow.fa", "-o", tmp_path / "out", "--threads", 1, until=b"%")
 
 
 def test_no_writable_folder_at_all():
