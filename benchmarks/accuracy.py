@@ -1,10 +1,8 @@
-"""Accuracy on folders of reference alignments, cross-validated if models of the folds are given.
+"""Accuracy on folders of reference alignments.
 
-    python -m benchmarks.accuracy DIR... [--backend NAME] [--every N] [--folds MODELS] [--calibration]
+    python -m benchmarks.accuracy DIR... [--backend NAME] [--every N] [--calibration scored|all]
 
-MODELS/K is the folder that `python -m training --hold-out K/3` wrote, for K from 0 to 2. Every case is then
-aligned with the model that has seen neither its fold nor its homologues. The input is NAME.in, if that lies beside
-the reference.
+The input is NAME.in, if that lies beside the reference.
 """
 
 from __future__ import annotations
@@ -17,13 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import dialign
-from dialign.backends.posterior.model import read_model
 from dialign.core.alignment import layout_of
-from dialign.scoring.evolution import read_evolution
-from training.holdout import HOMOLOGUES, HoldOut
 from training.references import read_folder
 
-PARTS = 3
 EDGES = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.01])
 
 
@@ -40,33 +34,21 @@ def rightness(alignment: dialign.Alignment, reference: dialign.Alignment, unscor
     return np.array([layout_of(alignment).confidence, right / np.maximum(others, 1)])[:, counted & (others > 0)]
 
 
-def held_out_backend(folder: Path, kind: str) -> dialign.Posterior:
-    """A model that the folder lacks is the shipped one."""
-    pairs, ancestors = folder / f"posterior-{kind}.json", folder / f"evolution-{kind}.json"
-    return dialign.Posterior(
-        _model=read_model(pairs) if pairs.exists() else None,
-        _evolution=read_evolution(ancestors) if ancestors.exists() else None,
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--backend", default="posterior")
     parser.add_argument("--every", type=int, default=1)
-    parser.add_argument("--folds", type=Path, metavar="MODELS")
     parser.add_argument("--calibration", choices=["scored", "all"], help="all: unscored residues count as wrong")
     options = parser.parse_args()
-    dealer = options.folds and HoldOut.read(options.folds / HOMOLOGUES, 0, PARTS)
     print("folder\tcases\tSP\tTC\trecall\tprecision")
     for folder in options.folders:
         shares, seen = [], []
         for case in read_folder(folder)[:: options.every]:
-            backend, kind = options.backend, "protein" if case.family.type == "protein" else "nucleotide"
-            if dealer:
-                backend = held_out_backend(options.folds / str(dealer.part_of(f"{folder.name}/{case.name}")), kind)
             given = folder / f"{case.name}.in"
-            alignment = dialign.align(given if given.exists() else case.family.records, backend=backend, threads=1)
+            alignment = dialign.align(
+                given if given.exists() else case.family.records, backend=options.backend, threads=1
+            )
             reference = dialign.read_alignment(folder / f"{case.name}.ref")
             shares.append(astuple(dialign.score(alignment, reference)))
             if options.calibration:

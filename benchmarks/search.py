@@ -1,9 +1,9 @@
-"""How well `dialign search` ranks homologues, with models that have not seen the query's fold if those are given.
+"""How well `dialign search` ranks homologues.
 
-    python -m benchmarks.search FOLDER [--folds MODELS]
+    python -m benchmarks.search FOLDER
 
 FOLDER holds queries.fa and targets.fa, with names such as d1dlwa_/a.1.1.1. Domains of one superfamily are homologues,
-and those of different folds are errors. MODELS is as for benchmarks/accuracy.py.
+and those of different folds are errors.
 """
 
 from __future__ import annotations
@@ -14,34 +14,24 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy import PARTS
 from dialign.analysis.evidence_search import EvidenceScorer
-from dialign.backends.posterior.model import read_model
 from dialign.core.sequences import Family
 from dialign.io.reading import read_records
-from training.holdout import part_of_class
 
 
-def log_pvalues(queries: Family, targets: Family, folds: Path | None) -> np.ndarray:
-    parts = np.array([part_of_class(one.name.partition("/")[2], PARTS) if folds else 0 for one in queries.records])
-    found = np.empty((len(queries), len(targets)))
-    for part in np.unique(parts):
-        model = read_model(folds / str(part) / "posterior-protein.json") if folds else None
-        scorer = EvidenceScorer(queries.subset(np.flatnonzero(parts == part)), 0, model)
-        for target in range(len(targets)):
-            found[parts == part, target] = np.array(scorer.against(targets.codes[targets.span(target)]))[:, 1]
-    return found
+def log_pvalues(queries: Family, targets: Family) -> np.ndarray:
+    scorer, spans = EvidenceScorer(queries, 0), map(targets.span, range(len(targets)))
+    return np.column_stack([np.array(scorer.against(targets.codes[span]))[:, 1] for span in spans])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--folds", type=Path, metavar="MODELS")
     options = parser.parse_args()
     both = [Family(tuple(read_records(options.folder / name)), "protein") for name in ("queries.fa", "targets.fa")]
     one, other = (np.array([record.name.partition("/")[2].split(".") for record in own.records]) for own in both)
     shared = np.cumprod(one[:, None] == other[None], axis=2).sum(axis=2)
-    found, is_homologue, is_error = log_pvalues(both[0], both[1], options.folds), shared >= 3, shared < 2
+    found, is_homologue, is_error = log_pvalues(both[0], both[1]), shared >= 3, shared < 2
     coverage = (found[is_homologue] < np.sort(found[is_error])[len(one)]).mean()
     best = np.where(is_homologue, found, math.inf).min(axis=1, keepdims=True)
     ranks = 1 + (is_error & (found <= best)).sum(axis=1)

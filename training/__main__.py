@@ -1,61 +1,108 @@
-"""Remake the fitted files, with everything in them that depends on the fit.
+"""Make every fitted file, from data that is far enough from the benchmark sets for those to judge it.
 
-    python -m training SUITES DATA [--only PART...] [--from STAGE] [--hold-out K/N] [-o FOLDER]
+    python -m training SUITES DATA [--only PART...] [--work FOLDER] [-o FOLDER]
 
-SUITES holds a folder for each reference set that is named in training/sources.py, of aligned FASTA files called *.ref
-whose upper-case residues are scored. DATA holds the files that docs/contributing.md lists.
-
-`--hold-out K/N` leaves out part K of N, as training/holdout.py deals them, for benchmarks/accuracy.py to test on. It
-needs HMMER, and keeps what that finds beside FOLDER for the other parts. `--from` keeps a model's earlier stages.
+SUITES holds a folder for each benchmark set. Nothing is fitted to them: they say what to leave out. DATA holds the
+files that docs/contributing.md lists. All that is made is kept in the work folder, and a run that was stopped goes on
+from there. A part is copied to the output folder once its data has passed the check of separation.
 """
 
 from __future__ import annotations
 
 import argparse
+import hashlib
 import json
+import shutil
+import sys
+import time
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from dialign.backends.posterior.model import DATA, read_model, shipped_model, write_model
-from training.evolution import evolution_file
-from training.holdout import HOMOLOGUES, HoldOut
-from training.homologues import find_homologues
-from training.posterior import FIRST, LATER_STAGES, SECOND, first_reading
-from training.sources import ISLANDS, WHOLE, Sources
-from training.structure_model import STAGES as STRUCTURE_STAGES
-from training.structure_model import make_structure_model
+from dialign.backends.posterior.model import read_model, write_model
+from dialign.backends.posterior.structures import read_structure_model
+from training import posterior, structure_model
+from training.evolution import fitted_evolution
+from training.separation import RULE, digest_of
+from training.sources import FILES, ISLANDS, SEED, WHOLE, Sources
 
-PARTS = [*(f"{model}-{alphabet}" for model in ("posterior", "evolution") for alphabet in FIRST), "structure-protein"]
-STAGES = ["first", *LATER_STAGES]
 CREDITS = {
     "protein": "SCOPe (Fox et al. 2014) with pairs and 3Di letters by van Kempen et al. 2024 "
     "and states by R. C. Edgar; PISCES (Wang & Dunbrack 2003); Pfam 35 (Mistry et al. 2021); "
-    "BAliBASE, SABmark, OXBench, PREFAB and balifam",
-    "nucleotide": "seeds of Rfam 14.2 (Kalvari et al.) and of an earlier release (Griffiths-Jones et al.)",
+    "UniProt (UniProt Consortium); alignments by TM-align (Zhang & Skolnick 2005), "
+    "HMMER (Eddy 2011) and this program's structure back end",
+    "nucleotide": "seeds of Rfam 14.2 (Kalvari et al.)",
 }
+PARTS = [*(f"{model}-{alphabet}" for model in ("posterior", "evolution") for alphabet in FILES), "structure-protein"]
 
 
-def hold_out_for(options: argparse.Namespace) -> HoldOut:
-    held, parts = map(int, options.hold_out.split("/"))
-    if held >= parts:
-        return HoldOut(held, parts, {}, {})
-    path = options.output.parent / HOMOLOGUES
-    if not path.exists():
-        path.write_text(json.dumps(find_homologues(options.suites, options.data)))
-    return HoldOut.read(path, held, parts)
+class Plan(NamedTuple):
+    """A stage is given its name and the path of the model so far, and returns the next model."""
+
+    stages: list[str]
+    run: Callable[[str, Path], Any]
+    write: Callable[[Any, Path, dict[str, object]], object]
+    settings: dict[str, object]
 
 
-def make_pair_model(path: Path, sources: Sources, alphabet: str, first_stage: str) -> None:
-    provenance: dict[str, object] = {"made_by": "python -m training", "credit": CREDITS[alphabet]}
-    provenance |= {"hold_out": str(sources.hold_out), "whole": WHOLE[alphabet], "islands": ISLANDS[alphabet]}
-    provenance |= {"first": asdict(FIRST[alphabet]), "company": asdict(SECOND[alphabet])}
-    for stage in STAGES[STAGES.index(first_stage) :]:
+def plan_for(part: str, sources: Sources) -> Plan:
+    model, _, alphabet = part.partition("-")
+    if model == "posterior":
+        recipes = {"first": asdict(posterior.FIRST[alphabet]), "company": asdict(posterior.SECOND[alphabet])}
+        return Plan(
+            posterior.STAGES,
+            lambda stage, path: posterior.after_stage(stage, path, sources, alphabet),
+            write_model,
+            {"whole": WHOLE[alphabet], "islands": ISLANDS[alphabet], **recipes},
+        )
+    if model == "structure":
+        return Plan(
+            structure_model.STAGES,
+            lambda stage, path: structure_model.after_stage(stage, path, sources),
+            structure_model.write_structure_model,
+            {"shapes": asdict(structure_model.SHAPES)},
+        )
+    return Plan(
+        ["gaps"],
+        lambda *_: fitted_evolution(sources, alphabet),
+        lambda evolution, path, provenance: path.write_text(evolution.to_json(provenance)),
+        {},
+    )
+
+
+def origin(sources: Sources, alphabet: str) -> dict[str, object]:
+    files = {name: hashlib.sha256((sources.data / name).read_bytes()).hexdigest()[:16] for name in FILES[alphabet]}
+    sets = sorted(path.name for path in sources.suites.iterdir() if path.is_dir())
+    made = {"made_by": "python -m training", "credit": CREDITS[alphabet], "seed": SEED, "sha256": files}
+    return made | {"seen": sources.counts(alphabet), "left_out": RULE, "sets": sets}
+
+
+def make(part: str, sources: Sources) -> None:
+    """The stages that are done are those whose CPU seconds the file records."""
+    path, plan = sources.work / f"{part}.json", plan_for(part, sources)
+    seconds = json.loads(path.read_text())["provenance"]["seconds"] if path.exists() else {}
+    provenance = origin(sources, part.partition("-")[2]) | plan.settings
+    for stage in (one for one in plan.stages if one not in seconds):
+        print(f"{part}: {stage}", file=sys.stderr)
         read_model.cache_clear()
-        if stage in LATER_STAGES:
-            model = LATER_STAGES[stage](read_model(path), sources, alphabet)
-        else:
-            model = first_reading(sources, alphabet)
-        write_model(model, path, provenance)
+        read_structure_model.cache_clear()
+        began = time.process_time()
+        model = plan.run(stage, path)
+        seconds[stage] = round(time.process_time() - began)
+        plan.write(model, path, provenance | {"seconds": seconds})
+
+
+def check(alphabet: str, sources: Sources) -> None:
+    """It is not made again for the same data and the same sets."""
+    sets = [
+        f"{path.relative_to(sources.suites)} {path.stat().st_size}" for path in sorted(sources.suites.glob("*/*.*"))
+    ]
+    passed = sources.work / f"separate-{digest_of(' '.join(sorted(set(sources.sequences(alphabet))) + sets))}"
+    if not passed.exists():
+        sources.check(alphabet)
+        passed.touch()
+    print(f"the {alphabet} data is separate from the benchmark sets", file=sys.stderr)
 
 
 def main() -> None:
@@ -63,28 +110,23 @@ def main() -> None:
     parser.add_argument("suites", type=Path)
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--from", dest="first_stage", choices=[*STAGES, *STRUCTURE_STAGES], default=STAGES[0])
-    parser.add_argument("--hold-out", default="1/1", metavar="K/N")
-    parser.add_argument("-o", "--output", type=Path, default=DATA, metavar="FOLDER")
-    parser.add_argument("--work", type=Path, default=Path("build"), metavar="FOLDER", help="for TM-align's pairs")
+    parser.add_argument("--work", type=Path, default=Path("build/work"), metavar="FOLDER")
+    parser.add_argument("-o", "--output", type=Path, default=Path("build/models"), metavar="FOLDER")
     options = parser.parse_args()
-    options.work.mkdir(parents=True, exist_ok=True)
-    options.output.mkdir(parents=True, exist_ok=True)
-    sources = Sources(options.suites, options.data, hold_out_for(options))
+    alphabets = sorted({part.partition("-")[2] for part in options.only})
+    if missing := [name for one in alphabets for name in FILES[one] if not (options.data / name).exists()]:
+        parser.error(f"{options.data} lacks {', '.join(missing)}; docs/contributing.md says what they are")
+    if not any(options.suites.glob("*/*.ref")):
+        parser.error(f"{options.suites} has no folder of *.ref files, so there would be nothing to keep apart from")
+    for folder in (options.work, options.output):
+        folder.mkdir(parents=True, exist_ok=True)
+    sources = Sources(options.suites, options.data, options.work)
     for part in options.only:
-        model, _, alphabet = part.partition("-")
-        path = options.output / f"{part}.json"
-        if model == "posterior":
-            make_pair_model(
-                path, sources, alphabet, options.first_stage if options.first_stage in STAGES else STAGES[0]
-            )
-        elif model == "structure":
-            own = options.output / "posterior-protein.json"
-            letters = read_model(own) if own.exists() else shipped_model("protein")
-            stage = options.first_stage if options.first_stage in STRUCTURE_STAGES else STRUCTURE_STAGES[0]
-            make_structure_model(path, letters, options.suites, options.data, options.work, stage)
-        else:
-            path.write_text(evolution_file(sources, alphabet))
+        make(part, sources)
+    for alphabet in alphabets:
+        check(alphabet, sources)
+    for path in (path for part in options.only for path in options.work.glob(f"{part}.*")):
+        shutil.copy(path, options.output)
 
 
 if __name__ == "__main__":

@@ -11,14 +11,12 @@ import numpy as np
 
 from dialign.core.sequences import as_bytes, encode, offsets_of
 from dialign.scoring.geometry import neighbours_of
-from training.holdout import superfamily_of
-from training.homologues import homologues_among
+from training.structures import superfamily_of
+from training.work import lines_made_once
 
-# The suite that the structure model is judged on.
-JUDGED_ON = "structures"
 _LENGTHS = (40, 500)
 # A large superfamily gets pairs by this power of its size, so that it does not rule.
-_PAIRS_POWER, _PAIRS_FACTOR = 0.75, 2.4
+_PAIRS_POWER, _PAIRS_FACTOR = 0.75, 3.0
 _LEAST_TM_SCORE, _CLOSE = 0.5, 5.0
 # Where a sequence is in register with its atoms, greasy residues are buried. Under this correlation it is dropped.
 _GREASY, _LEAST_FIT = "ACFILMVW", 0.08
@@ -47,17 +45,13 @@ def _is_in_register(domain: Domain) -> bool:
     return bool(is_greasy.any() and np.corrcoef(is_greasy, -reach)[0, 1] > _LEAST_FIT)
 
 
-def read_backbones(data: Path, suites: Path) -> list[Domain]:
-    """Without any superfamily in which HMMER finds a homologue of a case of the suite JUDGED_ON."""
+def read_backbones(data: Path) -> list[Domain]:
     with np.load(data / "scope-domains.npz") as file:
         residues, points = file["residues"].tobytes().decode().upper(), file["tenths"].astype(np.float32) / 10
         spans = itertools.starmap(slice, itertools.pairwise(offsets_of(file["length"])))
         fields = zip(file["name"].tolist(), file["family"].tolist(), spans, strict=True)
         domains = [Domain(name, scop, residues[span], points[span]) for name, scop, span in fields]
-    hits = homologues_among(suites / JUDGED_ON, [(one.name, one.residues) for one in domains])
-    held_out = {superfamily_of(one.scop) for one in domains if one.name in hits}
-    allowed = (one for one in domains if superfamily_of(one.scop) not in held_out)
-    return [one for one in allowed if _LENGTHS[0] <= len(one.residues) <= _LENGTHS[1] and _is_in_register(one)]
+    return [one for one in domains if _LENGTHS[0] <= len(one.residues) <= _LENGTHS[1] and _is_in_register(one)]
 
 
 def _drawn_pairs(domains: list[Domain], random: np.random.Generator) -> list[tuple[int, int]]:
@@ -90,14 +84,11 @@ def _partners(first: Domain, second: Domain) -> np.ndarray:
 
 
 def aligned_pairs(domains: list[Domain], kept_in: Path, random: np.random.Generator) -> list[AlignedPair]:
-    """Each is added to the file `kept_in` as it is made, and is not made again."""
-    lines = kept_in.read_text().split("\n")[:-1] if kept_in.exists() else []
-    known, pairs = dict(line.split("\t") for line in lines), []
-    with kept_in.open("w", buffering=1) as file:
-        file.writelines(f"{line}\n" for line in lines)
-        for first, second in _drawn_pairs(domains, random):
-            if (names := f"{domains[first].name} {domains[second].name}") not in known:
-                known[names] = " ".join(map(str, _partners(domains[first], domains[second])))
-                file.write(f"{names}\t{known[names]}\n")
-            pairs.append(AlignedPair(first, second, np.array(known[names].split(), int)))
+    drawn = {f"{domains[a].name} {domains[b].name}": (a, b) for a, b in _drawn_pairs(domains, random)}
+
+    def line_of(names: str) -> str:
+        return " ".join(map(str, _partners(*(domains[one] for one in drawn[names]))))
+
+    lines = zip(drawn.values(), lines_made_once(kept_in, list(drawn), line_of), strict=True)
+    pairs = [AlignedPair(*both, np.array(line.split(), int)) for both, line in lines]
     return [pair for pair in pairs if pair.partner.max() >= 0]

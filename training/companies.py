@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,11 +13,10 @@ from dialign.backends.posterior.readings import ResidueReading
 from dialign.backends.posterior.rereading import second_inputs
 from dialign.candidates.pairing import all_pairs
 from dialign.core.diagonals import Pairs
-from dialign.core.sequences import Family, Record
+from dialign.core.sequences import Family
 from dialign.core.tree import average_linkage
 from dialign.engine.distances import distances_of
-from training.examples import Example, Folders
-from training.references import Reference
+from training.examples import FEWEST_SCORED, Example, Folders
 
 SIZES = (2, 3, 4, 5, 6, 8, 10, 14)
 _LONGEST = {"protein": 700, "rna": 450}
@@ -35,36 +33,8 @@ def part_of_reference(folders: Folders, type: str, size: int, random: np.random.
     members = random.permutation(np.flatnonzero(reference.family.lengths <= _LONGEST[type]))[:size].tolist()
     pairs = itertools.combinations(range(len(members)), 2)
     truths = [(a, b, *reference.partners(members[a], members[b])) for a, b in pairs]
+    truths = [truth for truth in truths if len(truth[2]) >= FEWEST_SCORED]
     return Group(Family(tuple(reference.family.records[one] for one in members), type), truths)
-
-
-class Superfamilies:
-    """Groups of SCOP domains, of which only some pairs have a reference."""
-
-    def __init__(self, pairs: list[Reference], superfamily: dict[str, str], residues: dict[str, str]) -> None:
-        self.residues, self.superfamily = dict(residues), superfamily
-        self.pairs: dict[str, dict[str, Reference]] = defaultdict(dict)
-        self.members: dict[str, list[str]] = defaultdict(list)
-        for pair in pairs:
-            self.residues |= {record.header: record.residues for record in pair.family.records}
-            first, second = pair.name.split()
-            self.pairs[first][second] = self.pairs[second][first] = pair
-        for name in residues:
-            self.members[superfamily[name]].append(name)
-
-    def around(self, pair: Reference, size: int, random: np.random.Generator) -> Group:
-        """Half of the group have a reference with the pair's first domain."""
-        centre = pair.name.split()[0]
-        names = [centre, *random.permutation(list(self.pairs[centre]))[: size // 2].tolist()]
-        others = random.permutation(self.members[self.superfamily[centre]]).tolist()
-        names = list(dict.fromkeys(names + others))[:size]
-        names = [name for name in names if len(self.residues[name]) <= _LONGEST["protein"]]
-        truths = [
-            (a, b, *known.partners(0, 1))
-            for (a, first), (b, second) in itertools.permutations(enumerate(names), 2)
-            if (known := self.pairs[first].get(second)) and known.name == f"{first} {second}"
-        ]
-        return Group(Family(tuple(Record(name, self.residues[name]) for name in names), "protein"), truths)
 
 
 def _inputs(model: Model, family: Family) -> np.ndarray:

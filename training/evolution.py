@@ -9,35 +9,24 @@ import numpy as np
 
 from dialign.scoring.evolution import Evolution
 from training.gap_odds import START, close_group, fitted_gaps
-from training.simulation import dna_family, protein_family
-from training.sources import SEEDS, Sources
+from training.simulation import BASE_EXCHANGE, dna_family, protein_family
+from training.sources import SEED, Sources
 from training.substitutions import exchange_and_frequencies
 
-CLOSE_PROTEINS = ["balibase", "balibase-large", "oxbench", "balifam100", "linear-motif"]
-# Transitions are four times as fast as transversions. Structural RNA, the only real data, is no guide for DNA.
-BASE_EXCHANGE = np.array([[0, 1, 4, 1], [1, 0, 1, 4], [4, 1, 0, 1], [1, 4, 1, 0]], float)
-SIMULATED, SIMULATION_SEED = 40, 11
-CREDITS = {
-    "protein": "BAliBASE, OXBench and balifam; profiles of Pfam 35 (Mistry et al. 2021)",
-    "nucleotide": "seeds of Rfam 14.2 (Kalvari et al.)",
-}
+_SIMULATED, _REAL_GROUPS = 40, 120
 
 
-def evolution_file(sources: Sources, alphabet: str) -> str:
-    random, names = np.random.default_rng(SIMULATION_SEED), [f"simulated {number}" for number in range(SIMULATED)]
+def fitted_evolution(sources: Sources, alphabet: str) -> Evolution:
+    random, names = np.random.default_rng(SEED), [f"simulated {number}" for number in range(_SIMULATED)]
     if alphabet == "protein":
-        real = [one for name in CLOSE_PROTEINS for one in sources.references(name, alphabet)]
+        real = sources.proteins.whole
         exchange, frequencies = exchange_and_frequencies(real)
-        simulated = [protein_family(name, sources.profiles, exchange, random) for name in names]
+        simulated = [protein_family(name, sources.proteins.profiles, exchange, random) for name in names]
     else:
-        real = sources.references(SEEDS, alphabet)[::8]
+        real = sources.seeds
         exchange, frequencies = BASE_EXCHANGE, np.full(4, 0.25)
         simulated = [dna_family(name, exchange, random) for name in names]
     evolution = Evolution(exchange, frequencies, START)
-    groups = [group for one in real if (group := close_group(one))]
+    groups = [group for one in real[:: max(len(real) // _REAL_GROUPS, 1)] if (group := close_group(one))]
     # Simulated families count twice: all their residues are scored, and their truth is certain.
-    gaps = fitted_gaps(evolution, [groups, simulated[::2], simulated[1::2]])
-    origin = {"real_groups": len(groups), "simulated": SIMULATED, "hold_out": str(sources.hold_out)}
-    return replace(evolution, gaps=gaps).to_json(
-        {"made_by": "python -m training"} | origin | {"credit": CREDITS[alphabet]}
-    )
+    return replace(evolution, gaps=fitted_gaps(evolution, [groups, simulated[::2], simulated[1::2]]))

@@ -11,6 +11,8 @@ from training.references import Reference
 MOST_CELLS, LONGEST = 1_300_000, 2000
 # Larger pairs are drawn less often, so that they do not take all the time.
 USUAL_CELLS = 120_000
+# Two members of a group that share less than this are no example of anything.
+FEWEST_SCORED = 15
 
 
 class Folders(NamedTuple):
@@ -29,6 +31,8 @@ class Example(NamedTuple):
 
 
 class Drawn(Protocol):
+    random: np.random.Generator
+
     def whole(self) -> Example: ...
 
     def islands(self) -> Example: ...
@@ -39,11 +43,16 @@ class Examples:
         self.whole_folders, self.island_folders, self.random = whole, islands, random
 
     def whole(self) -> Example:
-        """A reference pair. One in six gets unrelated residues at its ends; in another the first is a fragment."""
+        """A reference pair. One in six gets unrelated residues at its ends, and may get a linker and a second pair.
+
+        In another sixth the first is a fragment.
+        """
         example, draw = self._draw(self.whole_folders, USUAL_CELLS), self.random.random()
         (first, second), partner, alone, _ = example
         if draw < 1 / 6 and max(len(first), len(second)) < 500:
-            return self._planted([example], 100)
+            other = self._draw(self.whole_folders, USUAL_CELLS)
+            is_joined = draw < 1 / 18 and max(map(len, other.codes)) < 250
+            return self._planted([example, other] if is_joined else [example], 100)
         if draw > 5 / 6:
             size = max(int(len(first) * self.random.uniform(0.1, 0.8)), 1)
             kept = slice(start := self.random.integers(len(first) - size + 1), start + size)
@@ -68,9 +77,10 @@ class Examples:
             first, second = (reference.family.codes[reference.family.span(sequence)] for sequence in chosen)
             affordable = min(MOST_CELLS, usual_cells / self.random.random())
             if len(first) * len(second) <= affordable and max(len(first), len(second)) <= LONGEST:
-                break
+                rows, columns = reference.partners(*chosen)
+                if len(rows) >= FEWEST_SCORED or folders is self.island_folders:
+                    break
         partner = np.full(len(first), -1)
-        rows, columns = reference.partners(*chosen)
         partner[rows] = columns
         return Example((first, second), partner, np.zeros(len(first), bool))
 

@@ -79,7 +79,7 @@ def close_group(reference: Reference) -> Reference | None:
     members = np.flatnonzero(label == np.bincount(label).argmax())[: _GROUP_SIZES[1]]
     if len(members) < _GROUP_SIZES[0] or both[np.ix_(members, members)].sum(axis=2).min() < 20:
         return None
-    return Reference(reference.name, family.subset(members), [reference.columns[member] for member in members])
+    return reference.among(members)
 
 
 def _always(model: FamilyModel, first: Profile, second: Profile, below: float) -> Meeting:

@@ -1,14 +1,16 @@
 """A network and the priors of the pair model, fitted together to reference alignments.
 
 A protein network first has lessons alone, and goes on with them while it learns to align. The convolutions are moved
-by Muon (Jordan et al. 2024), and all else by Adam.
+by Muon, and all else by Adam.
 """
 
 from __future__ import annotations
 
+import io
 import math
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -20,14 +22,17 @@ from dialign.core.sequences import AMINO_ACIDS, offsets_of
 from dialign.scoring.matrices import load_matrix
 from training.examples import Drawn, Example
 from training.lessons import WEIGHTS, Teacher
+from training.muon import Muon
 from training.pair_loss import PACES, PairLoss, Stakes, as_prior, as_values, first_values
 from training.torch_network import Noise, Shape, TorchNetwork
+from training.work import write_whole
 
 # The loss of some pairs is close to the plain likelihood, which keeps probabilities honest.
 _USUAL, _STRICT = Stakes(0.7, 0.3), Stakes(2.0, 0.0)
-# Structures and profiles in a step, or twice as many while there are no pairs; and a residue's loss against a pair's.
-_LESSON, _LESSON_WEIGHT = (10, 8), 0.003
-_WARM_STEPS, _COOLING_SHARE, _REPORTS = 40, 0.6, 10
+# Structures, backbones and profiles in a step, or twice as many while there are no pairs.
+_LESSON = (7, 4, 8)
+_LESSON_WEIGHT = 0.003  # of a residue's loss against a pair's
+_WARM_STEPS, _COOLING_SHARE, _REPORTS = 40, 0.6, 40
 # A pair's loss is divided by its number of scored residues, or by this many if it has fewer or is among islands.
 _LEAST_SCORED, _ISLAND_SCORED = 30, 60
 
@@ -132,14 +137,30 @@ class Fitter:
         others = [one for one in self.network.parameters() if all(one is not matrix for matrix in matrices)]
         others += [self.values, *(self.teacher.parameters() if self.teacher else ())]
         return [
-            torch.optim.Muon(matrices, recipe.rate, recipe.decay, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
+            Muon(matrices, recipe.rate, recipe.decay),
             torch.optim.Adam(others, recipe.rate, betas=(0.9, 0.99), fused=True),
         ]
 
-    def fit(self) -> None:
+    def _modules(self) -> list[torch.nn.Module]:
+        return [self.network, torch.nn.ParameterList([self.values]), *([self.teacher] if self.teacher else [])]
+
+    def _save(self, path: Path, step: int, optimizers: list[torch.optim.Optimizer]) -> None:
+        states = [one.state_dict() for one in self._modules()] + [one.state_dict() for one in optimizers]
+        draws = [random.bit_generator.state for random in (self.random, self.examples.random)]
+        torch.save((step, states, draws), content := io.BytesIO())
+        write_whole(path, content.getvalue())
+
+    def _restore(self, path: Path, optimizers: list[torch.optim.Optimizer]) -> int:
+        step, states, (self.random.bit_generator.state, self.examples.random.bit_generator.state) = torch.load(path)
+        for one, state in zip([*self._modules(), *optimizers], states, strict=True):
+            one.load_state_dict(state)  # type: ignore[attr-defined]
+        return step
+
+    def fit(self, checkpoint: Path | None = None) -> None:
+        """It goes on from the file `checkpoint`, which it writes at every report."""
         recipe, optimizers = self.recipe, self._optimizers()
         steps = recipe.lesson_steps + recipe.steps
-        for step in range(steps):
+        for step in range(self._restore(checkpoint, optimizers) if checkpoint and checkpoint.exists() else 0, steps):
             self._loss(step >= recipe.lesson_steps).backward()
             rate = recipe.rate * min((step + 1) / _WARM_STEPS, 1, (1 - step / steps) / _COOLING_SHARE + 0.01)
             for optimizer in optimizers:
@@ -149,3 +170,5 @@ class Fitter:
             if (step + 1) % max(steps // _REPORTS, 1) == 0:
                 print(step + 1, *(f"{name} {np.mean(seen):.4f}" for name, seen in self.seen.items()), file=sys.stderr)
                 self.seen = {}
+                if checkpoint:
+                    self._save(checkpoint, step + 1, optimizers)

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from dialign.backends.posterior.model import Calibration, Company, Model, Prior
+from dialign.backends.posterior.model import Calibration, Company, Model, Prior, read_model
 from dialign.backends.posterior.topology import LEVELS
 from training.calibration import calibrated
-from training.companies import CompanyExamples, Group, Superfamilies, part_of_reference
+from training.companies import CompanyExamples, part_of_reference
 from training.examples import Examples
 from training.imitation import imitation_of
 from training.lessons import Teacher
 from training.pair_model import Fitter, Recipe
-from training.sources import ISLANDS, SCOP, WHOLE, Sources
+from training.sources import ISLANDS, PAIRS, SEED, WHOLE, Sources
 from training.torch_network import Noise, Shape
 
 FIRST = {
     "protein": Recipe(
-        Shape(96, (1, 2, 4, 8, 1, 3, 9, 2)), Noise(0.08, 0.25), steps=5000, lesson_steps=3000, strict=0.4, temper=0.82
+        Shape(64, (1, 2, 4, 8, 1, 3, 9, 2)), Noise(0.08, 0.15), steps=4200, lesson_steps=2000, strict=0.4, temper=0.82
     ),
     "nucleotide": Recipe(Shape(32, (1,)), Noise(0, 0.2), steps=700, rate=0.004, decay=3.0, strict=0.3, temper=0.87),
 }
@@ -42,14 +42,13 @@ SECOND = {
 }
 GROUPS = {"protein": 4000, "nucleotide": 2000}
 _UNCALIBRATED = Calibration([], 0.0, [])
-_SEED = 1
 _SHORT_GAPS, _LONG_GAPS = 0.7, 3.0
 _LEVEL_SHIFT = np.array([0, -0.06, 0.3], np.float32)  # a little less for every pair, and more for identical letters
 
 
 def _examples(sources: Sources, alphabet: str) -> Examples:
-    whole, islands = (sources.folders(sets[alphabet], alphabet) for sets in (WHOLE, ISLANDS))
-    return Examples(whole, islands, np.random.default_rng(_SEED))
+    whole, islands = (sources.folders(sets[alphabet]) for sets in (WHOLE, ISLANDS))
+    return Examples(whole, islands, np.random.default_rng(SEED))
 
 
 def for_new_families(prior: Prior, alphabet: str, islands: bool = False) -> Prior:
@@ -63,37 +62,25 @@ def for_new_families(prior: Prior, alphabet: str, islands: bool = False) -> Prio
 
 def first_reading(sources: Sources, alphabet: str) -> Model:
     recipe, examples = FIRST[alphabet], _examples(sources, alphabet)
-    if alphabet == "protein" and sources.hold_out.is_partial:
-        # About half of the proteins are left, and each is to be seen as often as in a full fit.
-        recipe = replace(recipe, steps=recipe.steps // 2, lesson_steps=recipe.lesson_steps // 2)
     fitter = Fitter(alphabet, recipe, examples)
     if recipe.lesson_steps:
-        fitter.teacher = Teacher(sources.structures, sources.profiles, recipe.shape.units, fitter.random)
-    fitter.fit()
+        known = sources.proteins
+        fitter.teacher = Teacher(
+            known.domains + known.chains, known.backbones, known.profiles, recipe.shape.units, fitter.random
+        )
+    fitter.fit(sources.work / f"first-{alphabet}.checkpoint")
     whole, islands = fitter.priors(recipe.temper)
     whole, islands = for_new_families(whole, alphabet), for_new_families(islands, alphabet, islands=True)
     return Model(fitter.network.exported(), whole, islands, _UNCALIBRATED)
 
 
-def _groups(sources: Sources, alphabet: str, random: np.random.Generator) -> Callable[[int], Group]:
-    shares = WHOLE[alphabet]
-    suites = sources.folders({name: share for name, share in shares.items() if name != SCOP}, alphabet)
-    if alphabet != "protein":
-        return lambda size: part_of_reference(suites, "rna", size, random)
-    pairs, scop_share = sources.folders({SCOP: 1}, alphabet), shares[SCOP] / sum(shares.values())
-    domains = Superfamilies(sources.pairs, sources.superfamily, {one.name: one.residues for one in sources.domains})
-
-    def draw(size: int) -> Group:
-        if random.random() < scop_share:
-            return domains.around(pairs.draw(random), size, random)
-        return part_of_reference(suites, alphabet, size, random)
-
-    return draw
-
-
 def with_company(model: Model, sources: Sources, alphabet: str) -> Model:
-    random, recipe = np.random.default_rng(_SEED), SECOND[alphabet]
-    examples = CompanyExamples(model, _groups(sources, alphabet, random), GROUPS[alphabet], random)
+    random, recipe = np.random.default_rng(SEED), SECOND[alphabet]
+    families = sources.folders({name: share for name, share in WHOLE[alphabet].items() if name != PAIRS})
+    type = "protein" if alphabet == "protein" else "rna"
+    examples = CompanyExamples(
+        model, lambda size: part_of_reference(families, type, size, random), GROUPS[alphabet], random
+    )
     fitter = Fitter(alphabet, replace(recipe, shape=recipe.shape._replace(inputs=examples.inputs)), examples)
     fitter.start_from(model.whole, 1 / FIRST[alphabet].temper)
     fitter.fit()
@@ -105,12 +92,19 @@ def with_quick_network(model: Model, sources: Sources, alphabet: str) -> Model:
     """Only proteins are placed by a profile."""
     if alphabet != "protein":
         return model
-    sequences = [one.codes for one in sources.structures]
-    return replace(model, quick=imitation_of(model.network, sequences, np.random.default_rng(_SEED)))
+    sequences = [one.codes for one in sources.proteins.domains + sources.proteins.chains]
+    return replace(model, quick=imitation_of(model.network, sequences, np.random.default_rng(SEED)))
 
 
 def with_thresholds(model: Model, sources: Sources, alphabet: str) -> Model:
     return calibrated(model, "protein" if alphabet == "protein" else "dna", _examples(sources, alphabet))
 
 
-LATER_STAGES = {"company": with_company, "quick": with_quick_network, "thresholds": with_thresholds}
+_LATER_STAGES = {"company": with_company, "quick": with_quick_network, "thresholds": with_thresholds}
+STAGES = ["first", *_LATER_STAGES]
+
+
+def after_stage(stage: str, path: Path, sources: Sources, alphabet: str) -> Model:
+    if stage in _LATER_STAGES:
+        return _LATER_STAGES[stage](read_model(path), sources, alphabet)
+    return first_reading(sources, alphabet)

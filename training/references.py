@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import json
 import re
 import tarfile
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import numpy as np
 from Bio.SeqIO.FastaIO import SimpleFastaParser
 
 from dialign.core.sequences import Family, Record, as_bytes, guess_type
+from training.work import lines_made_once
 
 UNSCORED = -1
 
@@ -26,6 +29,10 @@ class Reference:
         """The scored pairs of residues of two sequences."""
         columns, rows, across = np.intersect1d(self.columns[first], self.columns[second], return_indices=True)
         return rows[columns != UNSCORED], across[columns != UNSCORED]
+
+    def among(self, members: Iterable[int]) -> Reference:
+        members = list(members)
+        return Reference(self.name, self.family.subset(members), [self.columns[member] for member in members])
 
 
 def parse_reference(name: str, text: str) -> Reference:
@@ -47,3 +54,18 @@ def read_archive(path: Path) -> list[Reference]:
     with tarfile.open(path) as archive:
         files = ((member.name, archive.extractfile(member)) for member in archive if member.name.endswith(".ref"))
         return [parse_reference(Path(name).stem, file.read().decode()) for name, file in files if file]
+
+
+def made_once(path: Path, names: list[str], make: Callable[[str], Reference]) -> list[Reference]:
+    """For references of proteins that take long to make."""
+
+    def written(name: str) -> str:
+        reference = make(name)
+        rows = zip(reference.family.records, reference.columns, strict=True)
+        return json.dumps([[one.header, one.residues, own.tolist()] for one, own in rows], separators=(",", ":"))
+
+    def read(name: str, line: str) -> Reference:
+        headers, residues, columns = zip(*json.loads(line), strict=True)
+        return Reference(name, Family(tuple(map(Record, headers, residues)), "protein"), list(map(np.array, columns)))
+
+    return list(map(read, names, lines_made_once(path, names, written)))

@@ -7,14 +7,13 @@ reversible model. Both have sites, and whole stretches, that change faster than 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record, offsets_of
-from training.references import Reference
+from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record, as_bytes, offsets_of
+from training.references import UNSCORED, Reference
 
 _LEAVES = (6, 48)
 _LENGTHS = {"protein": (120, 500), "dna": (300, 1200)}
@@ -23,6 +22,10 @@ _HEIGHTS = {"protein": (0.15, 1.3), "dna": (0.05, 0.5)}
 _INDELS = {"protein": (0.008, 0.04), "dna": (0.015, 0.08)}
 _INDEL_POWERS, _LONGEST_INDEL = (1.4, 2.1), 60
 _STRETCH = 25
+# Transitions are four times as fast as transversions. Structural RNA, the only real data, is no guide for DNA.
+BASE_EXCHANGE = np.array([[0, 1, 4, 1], [1, 0, 1, 4], [4, 1, 0, 1], [1, 4, 1, 0]], float)
+# For a pair with islands: their number, their lengths, the height of their tree, and all that lies between them.
+_ISLANDS, _ISLAND_LENGTHS, _ISLAND_HEIGHTS, _BETWEEN = (0, 1, 2, 3), (20, 200), (0.04, 0.25), (200, 700)
 
 
 class Sites(NamedTuple):
@@ -36,19 +39,35 @@ class Sites(NamedTuple):
 
 
 class Profiles:
-    """Profile HMMs end to end in an .npz file: `match`, `trans` (from MM, MI, MD), `length`, `name`, `alphabet`."""
+    """Profile HMMs end to end."""
 
-    def __init__(self, path: Path, is_allowed: Callable[[str], bool] = lambda _: True) -> None:
-        with np.load(path) as content:
-            names, lengths = [str(name).split()[0] for name in content["name"]], content["length"]
-            allowed = np.array([is_allowed(f"pfam/{name}") for name in names])
-            order = [str(content["alphabet"]).index(letter) for letter in AMINO_ACIDS]
-            self.match = content["match"][np.repeat(allowed, lengths)][:, order]
-            self.leaving = content["trans"][np.repeat(allowed, lengths), 1:3].astype(float).sum(axis=1)
-        self.names, self.offsets = list(itertools.compress(names, allowed)), offsets_of(lengths[allowed])
-        logs = np.log(self.leaving + 1e-4)
+    def __init__(self, match: np.ndarray, leaving: np.ndarray, lengths: np.ndarray) -> None:
+        """[column, letter], and for each column the odds of a gap after it."""
+        self.match, self.leaving, self.offsets = match, leaving, offsets_of(lengths)
+        logs = np.log(leaving + 1e-4)
         # How much likelier a gap is after each column than is usual in its profile, in nats.
-        self.gappiness = logs - np.repeat(np.add.reduceat(logs, self.offsets[:-1]) / lengths[allowed], lengths[allowed])
+        self.gappiness = logs - np.repeat(np.add.reduceat(logs, self.offsets[:-1]) / lengths, lengths)
+
+    @classmethod
+    def read(cls, path: Path) -> Profiles:
+        """From an .npz file of `match`, `trans` (from MM, MI, MD), `length` and `alphabet`."""
+        with np.load(path) as content:
+            order = [str(content["alphabet"]).index(letter) for letter in AMINO_ACIDS]
+            return cls(
+                content["match"][:, order], content["trans"][:, 1:3].astype(float).sum(axis=1), content["length"]
+            )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def chosen(self, is_kept: np.ndarray) -> Profiles:
+        lengths = np.diff(self.offsets)
+        columns = np.repeat(is_kept, lengths)
+        return Profiles(self.match[columns], self.leaving[columns], lengths[is_kept])
+
+    def consensus(self) -> list[str]:
+        letters = as_bytes(AMINO_ACIDS)[self.match.argmax(axis=1)].tobytes().decode()
+        return [letters[start:stop] for start, stop in itertools.pairwise(self.offsets)]
 
     def columns(self, profile: int) -> np.ndarray:
         return np.arange(*self.offsets[profile : profile + 2])
@@ -144,3 +163,25 @@ def dna_family(name: str, exchange: np.ndarray, random: np.random.Generator) -> 
     noise, length = random.lognormal(0, 0.25, (4, 4)), random.integers(*_LENGTHS["dna"])
     root = np.tile(random.dirichlet([20] * 4), (int(length), 1)), np.ones(length)
     return _evolved(name, "dna", _History("dna", exchange * noise * noise.T, root, random))
+
+
+def dna_islands(random: np.random.Generator) -> Reference:
+    """Two random sequences, into which copies of a few motifs are put. Some motifs prefer no kind of substitution."""
+    count, composition = random.choice(_ISLANDS), random.dirichlet([20] * 4)
+    letters: list[list[np.ndarray]] = [[], []]
+    columns: list[list[np.ndarray]] = [[], []]
+    for island in range(count + 1):
+        for side in range(2):
+            size = int(random.integers(*_BETWEEN) * random.uniform(0.1, 1.9) / (count + 1)) + 1
+            letters[side].append(random.choice(len(BASES), size, p=composition))
+            columns[side].append(np.full(size, UNSCORED))
+        if island < count:
+            length, height = (np.exp(random.uniform(*np.log(span))) for span in (_ISLAND_LENGTHS, _ISLAND_HEIGHTS))
+            root = np.tile(composition, (int(length), 1)), np.ones(int(length))
+            history = _History("dna", BASE_EXCHANGE ** random.random() * (BASE_EXCHANGE > 0), root, random)
+            leaves, first = history.leaves(history.root, 2, height), max(max(map(np.max, own)) for own in columns) + 1
+            for side, leaf in enumerate(leaves):
+                letters[side].append(leaf.letter)
+                columns[side].append(np.argsort(history.order)[leaf.name] + first)
+    records = tuple(Record("", as_bytes(BASES)[np.concatenate(own)].tobytes().decode()) for own in letters)
+    return Reference("islands", Family(records, "dna"), list(map(np.concatenate, columns)))

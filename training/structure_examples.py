@@ -124,7 +124,7 @@ class ShapeExamples:
     """In some, only one side has a structure."""
 
     def __init__(self, cases: Cases, letters: Network) -> None:
-        self.cases = cases
+        self.cases, self.random = cases, cases.random
         self.tracks = functools.lru_cache(_TRACKS_KEPT)(lambda text: tracks_of(letters, [encode(text, "protein")])[0])
 
     def whole(self) -> Example:

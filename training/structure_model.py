@@ -5,11 +5,9 @@ The priors stay those of the letters, so that a stretch without a structure is r
 
 from __future__ import annotations
 
-import json
 import math
 import sys
-import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,30 +15,29 @@ import torch
 
 from dialign.backends.posterior.company import OUTPUTS
 from dialign.backends.posterior.distances import LEAST_BITS, MOST_BITS, NOWHERE, SUPPORTS, Judge
-from dialign.backends.posterior.model import SCHEMA_VERSION, Model, write_fitted
+from dialign.backends.posterior.model import SCHEMA_VERSION, Model, read_model, write_fitted
 from dialign.backends.posterior.network import Network
 from dialign.backends.posterior.structures import ROUNDS, StructureModel, StructureReading, read_structure_model
 from dialign.core.diagonals import Pairs
 from dialign.core.sequences import owners
-from training.backbones import JUDGED_ON, aligned_pairs, read_backbones
+from training.backbones import aligned_pairs
 from training.examples import LONGEST, MOST_CELLS
 from training.expected_counts import Counter, Favours
 from training.pair_model import Fitter, Recipe
+from training.sources import SEED, Sources
 from training.structure_examples import Case, Cases, ShapeExamples
 from training.torch_network import Noise, Shape
 
 SHAPES = Recipe(
-    Shape(64, (1, 2, 4)), Noise(0, 0.1), steps=4000, batch=12, island_batch=0, decay=0.2, strict=0.5, temper=1.0
+    Shape(64, (1, 2, 4)), Noise(0, 0.1), steps=3000, batch=12, island_batch=0, decay=0.2, strict=0.5, temper=1.0
 )
-STAGES = ("shapes", "distances", "thresholds")
+STAGES = ["shapes", "distances", "thresholds"]
 _UNITS, _STEPS, _BATCH, _RATE = 16, 1000, 8, 0.02
 # In nats: for the reference's cells in one total, and against residues that are known to have no partner.
 _BONUS, _ALONE_FINE = 2.0, 0.5
 _LEAST_SCORED = 30
 # This share of the pairs of different folds may pass for related.
 _STRANGERS, _BY_CHANCE = 3000, 0.01
-_SEED = 1
-_CREDIT = "SCOPe (Fox et al. 2014), aligned by TM-align (Zhang & Skolnick 2005)"
 
 
 class _ShapeFitter(Fitter):
@@ -48,14 +45,14 @@ class _ShapeFitter(Fitter):
         return inputs[:, :OUTPUTS] + outputs * inputs[:, OUTPUTS, None]
 
 
-def fitted_shapes(letters: Model, cases: Cases, recipe: Recipe = SHAPES) -> Network:
+def fitted_shapes(letters: Model, cases: Cases, recipe: Recipe = SHAPES, checkpoint: Path | None = None) -> Network:
     examples = ShapeExamples(cases, letters.network)
     inputs = examples.whole().inputs
     assert inputs is not None
     fitter = _ShapeFitter("protein", replace(recipe, shape=recipe.shape._replace(inputs=inputs.shape[1])), examples)
     fitter.start_from(letters.whole, 1)
     fitter.values.requires_grad_(False)
-    fitter.fit()
+    fitter.fit(checkpoint)
     return fitter.network.exported()
 
 
@@ -86,7 +83,7 @@ def _gradient(
 
 
 def fitted_judge(letters: Model, model: StructureModel, cases: Cases, steps: int = _STEPS) -> Judge:
-    torch.manual_seed(_SEED)
+    torch.manual_seed(SEED)
     hidden, output = torch.nn.Linear(SUPPORTS, _UNITS), torch.nn.Linear(_UNITS, 1)
     parameters, losses = [hidden.weight, hidden.bias, output.weight, output.bias], []
     optimizer = torch.optim.Adam(parameters, betas=(0.9, 0.99))
@@ -131,25 +128,16 @@ def write_structure_model(model: StructureModel, path: Path, provenance: dict[st
     write_fitted(content, {"shapes": model.shapes}, path)
 
 
-def make_structure_model(path: Path, letters: Model, suites: Path, data: Path, work: Path, first_stage: str) -> None:
-    """TM-align's pairs are kept in the folder `work`. Stages before `first_stage` are taken from the file."""
-    domains = read_backbones(data, suites)
-    pairs = aligned_pairs(domains, work / "structure-pairs.tsv", np.random.default_rng(_SEED))
-    seconds = {} if first_stage == STAGES[0] else json.loads(path.read_text())["provenance"]["seconds"]
-    provenance: dict[str, object] = {"made_by": "python -m training", "credit": _CREDIT, "seed": _SEED}
-    provenance |= {"held_out": f"every superfamily in which HMMER finds a homologue of the suite '{JUDGED_ON}'"}
-    provenance |= {"domains": len(domains), "pairs": len(pairs), "shapes": asdict(SHAPES), "seconds": seconds}
-    for stage in STAGES[STAGES.index(first_stage) :]:
-        read_structure_model.cache_clear()
-        began, cases = time.process_time(), Cases(domains, pairs, np.random.default_rng([_SEED, STAGES.index(stage)]))
-        if stage == "shapes":
-            silent = Judge(*(np.zeros(shape, np.float32) for shape in ((1, SUPPORTS), 1, 1, 1)))
-            model = StructureModel(fitted_shapes(letters, cases), silent, [0.0, 0.0])
-        elif stage == "distances":
-            model = read_structure_model(path)
-            model = model._replace(judge=fitted_judge(letters, model, cases))
-        else:
-            model = read_structure_model(path)
-            model = model._replace(even_odds=fitted_even_odds(letters, model, cases))
-        seconds[stage] = round(time.process_time() - began)
-        write_structure_model(model, path, provenance)
+def after_stage(stage: str, path: Path, sources: Sources) -> StructureModel:
+    """It is fitted to TM-align's pairs, not to its own, and over the letters' model that lies beside `path`."""
+    letters, domains = read_model(path.with_name("posterior-protein.json")), sources.proteins.backbones
+    pairs = aligned_pairs(domains, sources.work / "structure-pairs.tsv", np.random.default_rng(SEED))
+    cases = Cases(domains, pairs, np.random.default_rng([SEED, STAGES.index(stage)]))
+    if stage == "shapes":
+        silent = Judge(*(np.zeros(shape, np.float32) for shape in ((1, SUPPORTS), 1, 1, 1)))
+        shapes = fitted_shapes(letters, cases, checkpoint=sources.work / "shapes.checkpoint")
+        return StructureModel(shapes, silent, [0.0, 0.0])
+    model = read_structure_model(path)
+    if stage == "distances":
+        return model._replace(judge=fitted_judge(letters, model, cases))
+    return model._replace(even_odds=fitted_even_odds(letters, model, cases))

@@ -36,6 +36,10 @@ def scop_fold(scop: str) -> str:
     return ".".join(scop.split(".")[:2])
 
 
+def superfamily_of(scop: str) -> str:
+    return scop.rpartition(".")[0]
+
+
 def _rows(path: Path) -> Iterator[dict[str, str]]:
     with gzip.open(path, "rt") as file:
         yield from csv.DictReader(file, delimiter="\t")

@@ -11,7 +11,7 @@ import numpy as np
 
 from dialign.analysis.gumbel import Gumbel
 from dialign.backends.posterior.context import decoy_of, tracks_of
-from dialign.backends.posterior.model import Model, shipped_model
+from dialign.backends.posterior.model import shipped_model
 from dialign.backends.posterior.recurrence import ResidueMachine
 from dialign.backends.posterior.sweep import lay_out, odds_of, posteriors
 from dialign.core.diagonals import Pairs
@@ -27,8 +27,8 @@ _QUERIES_PER_CALL = 64
 
 
 class EvidenceScorer:
-    def __init__(self, queries: Family, seed: int, model: Model | None = None) -> None:
-        self.model, self.seed, self.lengths = model or shipped_model(queries.type), seed, queries.lengths
+    def __init__(self, queries: Family, seed: int) -> None:
+        self.model, self.seed, self.lengths = shipped_model(queries.type), seed, queries.lengths
         self.queries = tracks_of(self.model.network, np.split(queries.codes, queries.offsets[1:-1]))
 
     def _totals(self, islands: bool, versions: list[np.ndarray], queries: np.ndarray) -> np.ndarray:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dialign.backends.ancestral.model import FamilyModel, model_for
-from dialign.backends.posterior.backend import evolution_of
 from dialign.core.sequences import Family
 from dialign.msa.settings import Settings
+from dialign.scoring.evolution import shipped_evolution
 from dialign.scoring.genetic_codes import codon_table
 
 
 def family_model(family: Family, settings: Settings) -> FamilyModel:
-    evolution = evolution_of(settings.backend, family.type)
+    evolution = shipped_evolution(family.type)
     if settings.read_by_code is not None:
         evolution = evolution.by_single_bases(codon_table(settings.read_by_code))
     return model_for(family, evolution)

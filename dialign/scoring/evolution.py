@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.core.sequences import AMINO_ACIDS, BASES, IUPAC_BASES, STAND_INS
+from dialign.scoring.fitted import FITTED
 
-DATA = Path(__file__).resolve().parent / "data"
 SCHEMA_VERSION = 1
 # Three equally common classes of site, as under a gamma distribution of shape 1 (Yang 1994).
 RATES = np.array([0.189, 0.712, 2.099])
@@ -84,7 +84,7 @@ def read_evolution(path: Path) -> Evolution:
 
 
 def shipped_evolution(type: str) -> Evolution:
-    return read_evolution(DATA / ("evolution-protein.json" if type == "protein" else "evolution-nucleotide.json"))
+    return read_evolution(FITTED / ("evolution-protein.json" if type == "protein" else "evolution-nucleotide.json"))
 
 
 class Spectrum(NamedTuple):

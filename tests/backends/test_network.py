@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dialign.backends.posterior.model import DATA, read_model, shipped_model, write_model
+from dialign.backends.posterior.model import read_model, shipped_model, write_model
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.core.sequences import offsets_of
+from dialign.scoring.fitted import FITTED
 
 
 def random_network(random, units, dilations, inputs):
@@ -45,4 +46,4 @@ def test_a_model_is_read_as_it_was_written(tmp_path, random, type):
 
 
 def test_the_fitted_files_are_small():
-    assert 0 < sum(path.stat().st_size for path in DATA.iterdir()) < 5_000_000
+    assert 0 < sum(path.stat().st_size for path in FITTED.iterdir()) < 5_000_000

@@ -46,3 +46,44 @@ def test_fitting_learns_a_substitution_that_no_matrix_has(random):
     before = likeness()
     fitter.fit()
     assert before < 0 < likeness()
+
+
+def test_a_fit_that_was_stopped_ends_as_one_that_was_not(tmp_path, random):
+    from training.pair_model import Fitter, Recipe
+    from training.torch_network import Noise, Shape
+
+    ancestors = [protein(random, 40) for _ in range(5)]
+    references = [parse_reference("", fasta([one, mutated(random, one, 0.5)])) for one in ancestors]
+
+    def fitter(stop_after=None):
+        examples = Examples(Folders(references, np.arange(1, 6)), Folders([], np.empty(0)), np.random.default_rng(0))
+        if stop_after:
+            draws, whole = iter(range(stop_after)), examples.whole
+            examples.whole = lambda: (next(draws), whole())[1]
+        return Fitter(
+            "protein", Recipe(Shape(32, (1,)), Noise(0.1, 0.1), 8, 0.5, 1.0, batch=1, island_batch=0), examples
+        )
+
+    with pytest.raises(StopIteration):
+        fitter(stop_after=5).fit(tmp_path / "checkpoint")
+    (resumed := fitter()).fit(tmp_path / "checkpoint")
+    (straight := fitter()).fit()
+    assert (resumed.network.exported().wide == straight.network.exported().wide).all()
+    assert resumed.priors()[0].weights == straight.priors()[0].weights
+
+
+def test_muon_moves_as_that_of_pytorch_does():
+    import torch
+
+    from training.muon import Muon
+
+    torch.manual_seed(0)
+    start = torch.randn(8, 24)
+    ours, theirs = torch.nn.Parameter(start.clone()), torch.nn.Parameter(start.clone())
+    optimizers = Muon([ours], 0.1, 0.2), torch.optim.Muon([theirs], 0.1, 0.2, 0.9, adjust_lr_fn="match_rms_adamw")
+    for _ in range(5):
+        ours.grad = torch.randn(8, 24)
+        theirs.grad = ours.grad.clone()
+        for optimizer in optimizers:
+            optimizer.step()
+    assert (ours - theirs).norm() < 0.03 * (ours - start).norm()

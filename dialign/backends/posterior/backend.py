@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from dialign.backends.base import Backend, Finder, Gives
 from dialign.core.sequences import Family
 from dialign.errors import require
-from dialign.scoring.evolution import Evolution, shipped_evolution
 
 if TYPE_CHECKING:
     from dialign.backends.posterior.model import Model
@@ -23,9 +22,7 @@ class Posterior(Backend):
     """`prior` says whether to expect sequences related throughout (`whole`) or in `islands`; `auto` asks the data."""
 
     prior: str = "auto"
-    # Other fitted values than the shipped ones, for fitting and cross-validation.
-    _model: Model | None = field(default=None, repr=False)
-    _evolution: Evolution | None = field(default=None, repr=False)
+    _model: Model | None = field(default=None, repr=False)  # in place of the shipped one
 
     _gives = Gives(probabilities=True, translation=True)
 
@@ -37,12 +34,6 @@ class Posterior(Backend):
         from dialign.backends.posterior.readings import reading_of
 
         return PosteriorFinder(reading_of(family, translation, self._model), family, self.prior)
-
-
-def evolution_of(backend: Backend, type: str) -> Evolution:
-    """The model by which the posterior back end aligns close relatives."""
-    assert isinstance(backend, Posterior)
-    return backend._evolution or shipped_evolution(type)
 
 
 def _model_of(backend: Backend, type: str) -> Model:

@@ -17,9 +17,9 @@ import numpy as np
 
 from dialign.backends.posterior.network import Network
 from dialign.runtime.simd import aligned_empty
+from dialign.scoring.fitted import FITTED
 
 SCHEMA_VERSION = 2
-DATA = Path(__file__).resolve().parents[2] / "scoring" / "data"
 _HALF = "<f2"
 
 
@@ -118,4 +118,4 @@ def read_model(path: Path) -> Model:
 
 
 def shipped_model(type: str) -> Model:
-    return read_model(DATA / ("posterior-protein.json" if type == "protein" else "posterior-nucleotide.json"))
+    return read_model(FITTED / ("posterior-protein.json" if type == "protein" else "posterior-nucleotide.json"))

@@ -18,7 +18,7 @@ from dialign.backends.posterior.company import OUTPUTS
 from dialign.backends.posterior.context import as_tracks, outputs_in, tracks_of_family
 from dialign.backends.posterior.distances import NOWHERE, Folds, Judge, anchors_of, boosts_of
 from dialign.backends.posterior.doubt import narrowed
-from dialign.backends.posterior.model import DATA, Model, read_networks
+from dialign.backends.posterior.model import Model, read_networks
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.backends.posterior.passes import Boosts
 from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways, keys_of, weights_of
@@ -27,9 +27,10 @@ from dialign.backends.posterior.sweep import Posteriors, lay_out, odds_of, poste
 from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import Family, has_structure
 from dialign.runtime.simd import LANES
+from dialign.scoring.fitted import FITTED
 from dialign.scoring.geometry import SHELL_SIZE, SHELLS, frames_of, is_placed, local_shapes, neighbours_of, side_points
 
-STRUCTURE_MODEL = DATA / "structure-protein.json"
+STRUCTURE_MODEL = FITTED / "structure-protein.json"
 ROUNDS = 2
 # Each round searches this far beyond the cells of the one before: two turns of a helix, in one vector.
 REACH = 7
