@@ -35,9 +35,6 @@ class Finder(ABC):
     # How far the family is taken to be related only in islands, from 0 to 1.
     island_share: float = 0.0
 
-    # Where weights are too modest as probabilities, the power that makes them honest.
-    confidence_power: float = 1.0
-
     def survey(self, sample: list[Pairs], threads: int) -> None:  # noqa: B027
         """Called once before `find`, with some typical pairs, for a back end that adapts to the family."""
 

@@ -207,8 +207,6 @@ def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray)
     with stage("confidence", 0.9):
         cells = cells._replace(weight=cells.weight * trust.astype(np.float32)[owner[cells.first], owner[cells.second]])
         nearest = best_cells(cells, len(rank)) ** _VOUCHING_POWER
-        if run.finder.confidence_power != 1:
-            cells = cells._replace(weight=cells.weight**run.finder.confidence_power)
         confidence = confidence_of(cells, rank, run.family.offsets, run.compared)
         # Among islands, any one pair may agree by chance. Of two strange groups in a column, one is not vouched for.
         vouched = VOUCHED * (1 - run.finder.island_share) * nearest * trust[owner, owner[greatest_in(rank, confidence)]]

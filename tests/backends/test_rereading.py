@@ -7,7 +7,7 @@ from helpers import assert_intact, dna, family, mutated, protein, reverse_comple
 import dialign
 from dialign.backends.posterior.company import OUTPUTS, company_inputs
 from dialign.backends.posterior.doubt import narrowed
-from dialign.backends.posterior.pairing import with_partners_support
+from dialign.backends.posterior.pairing import as_boosts, partners_support
 from dialign.backends.posterior.readings import reading_of
 from dialign.backends.posterior.rereading import Rereading
 from dialign.core.diagonals import Pairs, single_cells
@@ -80,10 +80,16 @@ def test_narrowing_changes_little(first_reading):
 def test_aligned_bases_support_the_alignment_of_their_partners():
     pairing = Pairing(np.array([1, 12]), np.array([8, 19]), np.array([0.64, 0.25], np.float32))
     cells = single_cells(np.array([1, 8]), np.array([12, 18]), np.array([1.0, 0.85], np.float32))
-    found = as_matrix(with_partners_support(cells, pairing, np.array([0, 10, 20])), 20)
-    carried = 0.8 * 0.5
-    assert found[[1, 8, 8], [12, 18, 19]] == pytest.approx([1, 0.85 / (0.85 + carried), carried / (0.85 + carried)])
-    assert np.count_nonzero(found) == 3
+    found = as_matrix(partners_support(cells, pairing, np.array([0, 10, 20])), 20)
+    assert found[8, 19] == pytest.approx(0.8 * 0.5) and np.count_nonzero(found) == 1
+
+
+def test_support_raises_the_odds_of_its_own_cells_within_the_windows():
+    offsets, pairs = np.array([0, 2, 5, 9]), Pairs.whole(np.array([2, 3, 4]), np.array([0, 1]), np.array([2, 2]))
+    pairs = pairs._replace(lower=np.array([0, 1, 0, 0, 2], np.int32))
+    support = single_cells(np.array([0, 1, 4]), np.array([6, 5, 8]), np.array([1, 1, 0.5], np.float32))
+    odds, starts = as_boosts(support, np.array([[0, 2], [2, 3]]), pairs, offsets)
+    assert [row.tolist() for row in np.split(odds, starts[1:-1])] == [[1, 3, 1, 1], [1] * 3, [1] * 4, [1] * 4, [1, 2]]
 
 
 def test_hairpins_with_no_letters_in_common_are_aligned_as_rna_and_not_as_dna(random):

@@ -22,8 +22,6 @@ from dialign.scoring.evolution import shipped_evolution
 BITS_SPREAD = 1.5
 _LEAST_ISLAND = 0.1
 SECOND_SHARE = {"protein": 0.4, "rna": 1.0}
-# The support of base pairs spreads a residue's weight over more cells than it has real doubt about.
-_PAIRED_POWER = 0.55
 # Evidence this far from even odds needs no decoys, and long pairs get none.
 _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
 # Unrelated proteins of ordinary composition usually fall this far short of even odds.
@@ -103,8 +101,6 @@ class PosteriorFinder(Finder):
         if not is_worth_rereading(self.family, says > 0):
             return 0
         self.rereading = Rereading(self.family, reading, cells, says)
-        if self.family.type == "rna":
-            self.confidence_power = _PAIRED_POWER ** (1 - self.mixture)
         return (1 - self.mixture) * SECOND_SHARE[self.family.type]
 
     def find_again(self, pairs: Pairs) -> Diagonals:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.core.diagonals import Diagonals, single_cells, summed_cells
-from dialign.core.sequences import Family, concatenated_ranges, owners
+from dialign.backends.posterior.passes import Boosts
+from dialign.core.diagonals import Diagonals, Pairs, single_cells, summed_cells
+from dialign.core.sequences import Family, concatenated_ranges, offsets_of
 from dialign.scoring.folding import Pairing, base_pairs
 
 _LEAST_PAIRING = 0.01
@@ -14,6 +15,8 @@ _SPANS = np.log([5, 9, 16, 32, 64, 128])
 # A rough folding is often wrong, so unlikely base pairs count for more than their probability.
 _PAIRING_POWER = 0.5
 _LEAST_SUPPORT = 0.002
+# Full support adds so many times its own odds to a match.
+_SUPPORT_GAIN = 2.0
 
 
 def family_pairing(family: Family) -> Pairing:
@@ -55,15 +58,17 @@ def _carried(cells: Diagonals, sources: np.ndarray, targets: np.ndarray, strengt
     return single_cells(ends[0], ends[1], weight)
 
 
-def with_partners_support(cells: Diagonals, pairs: Pairing, offsets: np.ndarray) -> Diagonals:
-    """If two bases are aligned, so are their partners (four-way consistency; Katoh & Toh 2008).
+def partners_support(cells: Diagonals, pairs: Pairing, offsets: np.ndarray) -> Diagonals:
+    """If two bases are aligned, so are their partners (four-way consistency; Katoh & Toh 2008)."""
+    strength = pairs.probability**_PAIRING_POWER
+    return summed_cells([_carried(cells, *ends, strength) for ends in (pairs[:2], pairs[1::-1])], offsets)
 
-    Each residue's weights with another sequence still sum to at most 1.
-    """
-    strength, owner = pairs.probability**_PAIRING_POWER, owners(offsets)
-    carried = [_carried(cells, *ends, strength) for ends in (pairs[:2], pairs[1::-1])]
-    cells, totals = summed_cells([cells, *carried], offsets), []
-    for here, there in (cells[:2], cells[1::-1]):
-        row = np.unique(here.astype(np.int64) * len(offsets) + owner[there], return_inverse=True)[1]
-        totals.append(np.bincount(row, cells.weight)[row])
-    return cells._replace(weight=(cells.weight / np.maximum(np.maximum(*totals), 1)).astype(np.float32))
+
+def as_boosts(support: Diagonals, spans: np.ndarray, pairs: Pairs, offsets: np.ndarray) -> Boosts:
+    """For the windows of the pairs. `spans` is [start | stop, pair] among the cells of `support`."""
+    pair = np.repeat(np.arange(len(pairs.first)), spans[1] - spans[0])
+    row = pairs.rows[pair] + support.first - offsets[pairs.first[pair]]
+    column, starts = support.second - offsets[pairs.second[pair]], offsets_of(pairs.upper - pairs.lower)
+    inside, odds = (pairs.lower[row] <= column) & (column < pairs.upper[row]), np.ones(starts[-1], np.float32)
+    odds[(starts[row] + column - pairs.lower[row])[inside]] += _SUPPORT_GAIN * support.weight[inside]
+    return Boosts(odds, starts)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dialign.backends.posterior.context import decoy_of, tracks_of, tracks_of_family
 from dialign.backends.posterior.model import Calibration, Model, Prior, shipped_model
-from dialign.backends.posterior.passes import OFFSET
+from dialign.backends.posterior.passes import OFFSET, Boosts
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, LEVELS, RESUME, TRACKS
@@ -118,6 +118,11 @@ class ResidueReading(Reading):
         prior = self.priors[islands]
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
         return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF, least_total)
+
+    def boosted(self, pairs: Pairs, boosts: Boosts) -> Posteriors:
+        """Under the whole prior."""
+        odds = odds_of(ResidueMachine, self.priors[0].weights, [self.priors[0].levels])._replace(boosts=boosts)
+        return posteriors(ResidueMachine, odds, self.layouts[0], self.offsets, pairs, CUTOFF)
 
     def discount_islands(self, bits: float) -> bool:
         whole, islands = self.priors

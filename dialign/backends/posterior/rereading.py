@@ -11,7 +11,7 @@ from dialign.backends.posterior.company import OUTPUTS, company_inputs
 from dialign.backends.posterior.context import as_tracks
 from dialign.backends.posterior.doubt import narrowed
 from dialign.backends.posterior.network import outputs_of
-from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways
+from dialign.backends.posterior.readings import ResidueReading, in_two_ways
 from dialign.backends.posterior.sweep import Posteriors
 from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import Family, concatenated_ranges, has_structure, owners
@@ -24,6 +24,8 @@ MOST_CELLS, MOST_BASES = 1.2e7, 60_000
 _LONGEST_RNA = 4000
 # The second reading searches this far beyond the cells of the first.
 _REACH = 4
+# And the support of base pairs may move a match this far.
+_PAIRED_REACH = 12
 
 
 def is_worth_rereading(family: Family, compared: np.ndarray) -> bool:
@@ -59,13 +61,16 @@ class Rereading:
         tracks = np.split(as_tracks(outputs, family.codes, network.letters), family.offsets[1:-1], axis=1)
         self.reading = ResidueReading(family, replace(first.model, whole=prior), tracks)
         self.first_cells, self.offsets, self.has_structure = cells, family.offsets, has_structure(family)
-        owner = owners(family.offsets)
-        self.keys = owner[cells.first].astype(np.int64) * len(family) + owner[cells.second]
+        self.owner = owners(family.offsets)
+        self.first_keys = self.keys_of(cells)
 
-    def spans(self, pairs: Pairs) -> np.ndarray:
-        """[start | stop, pair] among the first cells, which come pair after pair."""
-        keys = pairs.first * len(self.has_structure) + pairs.second
-        return np.searchsorted(self.keys, [keys, keys + 1])
+    def keys_of(self, cells: Diagonals) -> np.ndarray:
+        return self.owner[cells.first].astype(np.int64) * len(self.offsets) + self.owner[cells.second]
+
+    def spans(self, pairs: Pairs, among: np.ndarray | None = None) -> np.ndarray:
+        """[start | stop, pair] among the first cells, or those whose keys are given. They come pair after pair."""
+        keys = pairs.first * len(self.offsets) + pairs.second
+        return np.searchsorted(self.first_keys if among is None else among, [keys, keys + 1])
 
     def as_before(self, pairs: Pairs) -> Posteriors:
         starts, stops = self.spans(pairs)
@@ -81,8 +86,11 @@ class Rereading:
         if self.pairing is None:
             are_structures = self.has_structure[pairs.first] & self.has_structure[pairs.second]
             return in_two_ways(pairs, are_structures, self.as_before, self.anew).cells
-        from dialign.backends.posterior.pairing import with_partners_support
+        from dialign.backends.posterior.pairing import as_boosts, partners_support
 
         # Base pairs may place a stretch where its letters gave no hint, so all of the matrix is searched again.
-        cells = with_partners_support(self.reading.posteriors(pairs, False).cells, self.pairing, self.offsets)
-        return cells.take(cells.weight > CUTOFF)
+        cells = self.reading.posteriors(pairs, False).cells
+        near = narrowed(pairs, self.offsets, cells, self.spans(pairs, self.keys_of(cells)), _PAIRED_REACH)
+        support = partners_support(cells, self.pairing, self.offsets)
+        boosts = as_boosts(support, self.spans(pairs, self.keys_of(support)), near, self.offsets)
+        return self.reading.boosted(near, boosts).cells
