@@ -26,7 +26,7 @@ def fitted_evolution(sources: Sources, alphabet: str) -> Evolution:
         real = sources.seeds
         exchange, frequencies = BASE_EXCHANGE, np.full(4, 0.25)
         simulated = [dna_family(name, exchange, random) for name in names]
-    evolution = Evolution(exchange, frequencies, START)
+    evolution = Evolution(exchange, frequencies, START[alphabet])
     groups = [group for one in real[:: max(len(real) // _REAL_GROUPS, 1)] if (group := close_group(one))]
     # Simulated families count twice: all their residues are scored, and their truth is certain.
     return replace(evolution, gaps=fitted_gaps(evolution, [groups, simulated[::2], simulated[1::2]]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from dataclasses import replace
 
@@ -21,23 +22,30 @@ from dialign.scoring.evolution import Evolution, Gaps
 from training.references import UNSCORED, Reference
 
 # `block` and `foreign_end` are not searched. References reward any guess, so a search would switch them off.
-START = Gaps(
+_OF_BASES = Gaps(
     rate=0.035,
     long_share=0.25,
     short_extend=0.4,
     long_extend=0.9,
     block=2e-5,
-    diverge=0.002,
-    recover=0.03,
+    diverge=0.032,
+    recover=0.0152,
     diverged_length=0.8,
     diverged_open=0.02,
-    parallel=0.3,
-    crowded_open=0.3,
+    parallel=0.06,
+    crowded_open=0.15,
     crowded_parallel=2.0,
     foreign_end=3e-5,
     jump=0.3,
     caution=0.12,
 )
+# The program's other constants were chosen beside these values.
+START = {
+    "nucleotide": _OF_BASES,
+    "protein": _OF_BASES._replace(
+        long_share=0.375, diverge=0.008, recover=0.0583, parallel=1.5, crowded_open=0.6, crowded_parallel=3.6
+    ),
+}
 # The factor by which each value is tried higher and lower; for a probability, its odds.
 _STEPS = {
     "diverge": 4,
@@ -56,7 +64,9 @@ _STEPS = {
 }
 _PROBABILITIES = ("long_share", "short_extend", "long_extend", "recover", "caution")
 _ROUNDS = 2
-_LEAST_GAIN = 2e-4
+# Of some fifty steps that are tried, a few gain a little by chance. A gain must be so many standard errors.
+_CLEAR_GAIN = 3.0
+_SCREENED = slice(None, None, 3)
 _CLOSE_IDENTITY = {"protein": 0.5, "dna": 0.72, "rna": 0.72}
 _GROUP_SIZES = (3, 16)
 _COLUMN_WORTH, _WIDTH_WORTH = 0.5, 0.3
@@ -102,20 +112,29 @@ def _stepped(gaps: Gaps, name: str, factor: float) -> Gaps:
     return gaps._replace(**{name: value * factor / (1 + value * (factor - 1) * (name in _PROBABILITIES))})
 
 
+def is_clear_gain(gains: list[np.ndarray]) -> bool:
+    """From the gain in each family of each set. Each set counts the same."""
+    error = np.sqrt(sum(one.var(ddof=1) / len(one) for one in gains))
+    return bool(sum(one.mean() for one in gains) > _CLEAR_GAIN * error)
+
+
 def fitted_gaps(evolution: Evolution, sets: list[list[Reference]]) -> Gaps:
-    """Each set counts the same."""
+    @functools.cache
+    def merit_of(gaps: Gaps, number: int, family: int) -> float:
+        return merit(sets[number][family], replace(evolution, gaps=gaps))
 
-    def mean_merit(gaps: Gaps) -> float:
-        tried = replace(evolution, gaps=gaps)
-        return float(np.mean([np.mean([merit(one, tried) for one in references]) for references in sets]))
+    def gains(old: Gaps, new: Gaps, part: slice) -> list[np.ndarray]:
+        return [
+            np.array([merit_of(new, number, one) - merit_of(old, number, one) for one in range(len(own))[part]])
+            for number, own in enumerate(sets)
+        ]
 
-    gaps, best = evolution.gaps, mean_merit(evolution.gaps)
-    print(f"start {best:.4f}", file=sys.stderr)
-    for _ in range(_ROUNDS):
-        for name, step in _STEPS.items():
-            for factor in (step, 1 / step):
-                if (found := mean_merit(tried := _stepped(gaps, name, factor))) > best + _LEAST_GAIN:
-                    gaps, best = tried, found
-                    print(f"{name} {getattr(gaps, name):.3g}: {best:.4f}", file=sys.stderr)
-                    break
+    def is_better(old: Gaps, new: Gaps) -> bool:
+        return sum(map(np.mean, gains(old, new, _SCREENED))) > 0 and is_clear_gain(gains(old, new, slice(None)))
+
+    gaps = evolution.gaps
+    for name, step in list(_STEPS.items()) * _ROUNDS:
+        tried = (_stepped(gaps, name, factor) for factor in (step, 1 / step))
+        gaps = next((one for one in tried if is_better(gaps, one)), gaps)
+        print(f"{name} {getattr(gaps, name):.3g}", file=sys.stderr)
     return gaps

@@ -50,6 +50,13 @@ def first_values(islands: bool) -> np.ndarray:
 PACES = np.where(np.arange(len(first_values(False))) < _WEIGHTS, 4.0, 1.0)
 
 
+# A short gap that went on at better odds than a long one would take its place, and soon overflow the totals.
+CEILINGS = np.full(len(PACES), np.inf)
+CEILINGS[[RESIDUES.weights.index(f"extend {level}") for level in range(LEVELS)]] = math.log(
+    _first_weight("long extend", False)
+)
+
+
 def as_prior(values: np.ndarray) -> Prior:
     weights = dict(zip(RESIDUES.weights, np.exp(values[:_WEIGHTS]).tolist(), strict=True))
     del weights[TURN]  # not fitted

@@ -16,14 +16,14 @@ import numpy as np
 import torch
 
 from dialign.backends.posterior.context import OUTPUT_TRACKS, as_tracks
-from dialign.backends.posterior.model import Prior
+from dialign.backends.posterior.model import Model, Prior
 from dialign.backends.posterior.topology import FEATURES, RESIDUES
 from dialign.core.sequences import AMINO_ACIDS, offsets_of
 from dialign.scoring.matrices import load_matrix
 from training.examples import Drawn, Example
 from training.lessons import WEIGHTS, Teacher
 from training.muon import Muon
-from training.pair_loss import PACES, PairLoss, Stakes, as_prior, as_values, first_values
+from training.pair_loss import CEILINGS, PACES, PairLoss, Stakes, as_prior, as_values, first_values
 from training.torch_network import Noise, Shape, TorchNetwork
 from training.work import write_whole
 
@@ -86,6 +86,12 @@ class Fitter:
         """For a second reading, whose network at first adds next to nothing to the outputs among its inputs."""
         self.values.data[0] = torch.from_numpy(as_values(prior) * power / PACES)
         self.network.by_letter.data.zero_()
+
+    def grow_from(self, narrow: Model, power: float) -> None:
+        self.values.data[:] = torch.from_numpy(
+            np.array([as_values(narrow.whole) * power, as_values(narrow.islands)]) / PACES
+        )
+        self.network.grow_from(narrow.network)
 
     def priors(self, temper: float = 1.0) -> tuple[Prior, Prior]:
         whole, islands = self.values.detach().numpy() * PACES
@@ -167,6 +173,7 @@ class Fitter:
                 optimizer.param_groups[0]["lr"] = rate
                 optimizer.step()
                 optimizer.zero_grad()
+            self.values.data.clamp_(max=torch.from_numpy(CEILINGS / PACES))
             if (step + 1) % max(steps // _REPORTS, 1) == 0:
                 print(step + 1, *(f"{name} {np.mean(seen):.4f}" for name, seen in self.seen.items()), file=sys.stderr)
                 self.seen = {}

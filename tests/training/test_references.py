@@ -6,6 +6,7 @@ from helpers import DATA, fasta, mutated, protein
 
 import dialign
 from training.backbones import Domain
+from training.gap_odds import is_clear_gain
 from training.references import UNSCORED, made_once, parse_reference
 from training.simulation import dna_islands
 from training.superfamilies import superfamily_references
@@ -60,3 +61,10 @@ def test_simulated_islands_are_alike_and_in_order(random):
         same += (pair.family.codes[rows] == pair.family.codes[pair.family.offsets[1] + columns]).tolist()
     assert 0.7 < np.mean(same) < 0.92
     assert any((pair.columns[0] == UNSCORED).all() for pair in pairs)
+
+
+def test_a_gain_within_the_spread_of_the_families_is_not_clear(random):
+    noise = [one - one.mean() for one in random.normal(0, 0.01, (3, 25))]
+    assert not is_clear_gain([one + 0.002 for one in noise])
+    assert is_clear_gain([one + 0.005 for one in noise])
+    assert not is_clear_gain([np.zeros(25)] * 3)
