@@ -49,8 +49,7 @@ class Plan(NamedTuple):
 def plan_for(part: str, sources: Sources) -> Plan:
     model, _, alphabet = part.partition("-")
     if model == "posterior":
-        stages = {"first": posterior.FIRST, "wider": posterior.WIDER, "company": posterior.SECOND}
-        recipes = {stage: asdict(own[alphabet]) for stage, own in stages.items() if alphabet in own}
+        recipes = {"first": asdict(posterior.FIRST[alphabet]), "company": asdict(posterior.SECOND[alphabet])}
         return Plan(
             posterior.STAGES,
             lambda stage, path: posterior.after_stage(stage, path, sources, alphabet),

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 
 from dialign.backends.posterior.context import OUTPUT_TRACKS, as_tracks
-from dialign.backends.posterior.model import Model, Prior
+from dialign.backends.posterior.model import Prior
 from dialign.backends.posterior.topology import FEATURES, RESIDUES
 from dialign.core.sequences import AMINO_ACIDS, offsets_of
 from dialign.scoring.matrices import load_matrix
@@ -86,12 +86,6 @@ class Fitter:
         """For a second reading, whose network at first adds next to nothing to the outputs among its inputs."""
         self.values.data[0] = torch.from_numpy(as_values(prior) * power / PACES)
         self.network.by_letter.data.zero_()
-
-    def grow_from(self, narrow: Model, power: float) -> None:
-        self.values.data[:] = torch.from_numpy(
-            np.array([as_values(narrow.whole) * power, as_values(narrow.islands)]) / PACES
-        )
-        self.network.grow_from(narrow.network)
 
     def priors(self, temper: float = 1.0) -> tuple[Prior, Prior]:
         whole, islands = self.values.detach().numpy() * PACES

@@ -24,18 +24,6 @@ FIRST = {
     ),
     "nucleotide": Recipe(Shape(32, (1,)), Noise(0, 0.2), steps=700, rate=0.004, decay=3.0, strict=0.3, temper=0.87),
 }
-# A narrow network learns the plain lessons in half the time, and a wide one goes on from it.
-WIDER = {
-    "protein": replace(
-        FIRST["protein"],
-        shape=Shape(96, (1, 2, 4, 8, 1, 3, 9, 2)),
-        noise=Noise(0.08, 0.2),
-        steps=4000,
-        lesson_steps=60,
-        rate=0.005,
-        seed=2,
-    )
-}
 SECOND = {
     "protein": Recipe(
         Shape(64, (1, 2, 4)),
@@ -58,9 +46,9 @@ _SHORT_GAPS, _LONG_GAPS = 0.7, 3.0
 _LEVEL_SHIFT = np.array([0, -0.06, 0.3], np.float32)  # a little less for every pair, and more for identical letters
 
 
-def _examples(sources: Sources, alphabet: str, seed: int = SEED) -> Examples:
+def _examples(sources: Sources, alphabet: str) -> Examples:
     whole, islands = (sources.folders(sets[alphabet]) for sets in (WHOLE, ISLANDS))
-    return Examples(whole, islands, np.random.default_rng(seed))
+    return Examples(whole, islands, np.random.default_rng(SEED))
 
 
 def for_new_families(prior: Prior, alphabet: str, islands: bool = False) -> Prior:
@@ -72,27 +60,18 @@ def for_new_families(prior: Prior, alphabet: str, islands: bool = False) -> Prio
     return prior._replace(weights=weights, levels=prior.levels + _LEVEL_SHIFT)
 
 
-def _fitted(recipe: Recipe, narrow: Model | None, sources: Sources, alphabet: str) -> Model:
-    fitter = Fitter(alphabet, recipe, _examples(sources, alphabet, recipe.seed))
+def first_reading(sources: Sources, alphabet: str) -> Model:
+    recipe, examples = FIRST[alphabet], _examples(sources, alphabet)
+    fitter = Fitter(alphabet, recipe, examples)
     if recipe.lesson_steps:
         known = sources.proteins
         fitter.teacher = Teacher(
             known.domains + known.chains, known.backbones, known.profiles, recipe.shape.units, fitter.random
         )
-    if narrow:
-        fitter.grow_from(narrow, 1 / FIRST[alphabet].temper)
-    fitter.fit(sources.work / f"{'wider' if narrow else 'first'}-{alphabet}.checkpoint")
+    fitter.fit(sources.work / f"first-{alphabet}.checkpoint")
     whole, islands = fitter.priors(recipe.temper)
     whole, islands = for_new_families(whole, alphabet), for_new_families(islands, alphabet, islands=True)
     return Model(fitter.network.exported(), whole, islands, _UNCALIBRATED)
-
-
-def first_reading(sources: Sources, alphabet: str) -> Model:
-    return _fitted(FIRST[alphabet], None, sources, alphabet)
-
-
-def widened(model: Model, sources: Sources, alphabet: str) -> Model:
-    return _fitted(WIDER[alphabet], model, sources, alphabet) if alphabet in WIDER else model
 
 
 def with_company(model: Model, sources: Sources, alphabet: str) -> Model:
@@ -121,7 +100,7 @@ def with_thresholds(model: Model, sources: Sources, alphabet: str) -> Model:
     return calibrated(model, "protein" if alphabet == "protein" else "dna", _examples(sources, alphabet))
 
 
-_LATER_STAGES = {"wider": widened, "company": with_company, "quick": with_quick_network, "thresholds": with_thresholds}
+_LATER_STAGES = {"company": with_company, "quick": with_quick_network, "thresholds": with_thresholds}
 STAGES = ["first", *_LATER_STAGES]
 
 

@@ -53,19 +53,6 @@ class TorchNetwork(nn.Module):
         # Drawing dropout anew takes as long as the convolutions, so it is cut from one long draw.
         self.kept = ((torch.rand(_NOISE) >= noise.dropout) / (1 - noise.dropout)).to(self.dtype)
 
-    @torch.no_grad()
-    def grow_from(self, narrow: Network) -> None:
-        """Take over a narrower network of the same blocks. The new units at first change none of its outputs."""
-        old, units, outputs = narrow.embedding.shape[1], self.shape.units, len(self.output)
-        self.embedding[:, :old] = torch.from_numpy(narrow.embedding)
-        self.wide_bias[:, :old] = torch.from_numpy(narrow.wide_bias)
-        self.by_letter[:] = torch.from_numpy(narrow.by_letter[:, :outputs])
-        self.output[:] = functional.pad(torch.from_numpy(narrow.output[:, :outputs].T), (0, units - old))
-        for wide, mix, old_wide, old_mix in zip(self.wide, self.mix, narrow.wide, narrow.mix, strict=True):
-            by_tap = functional.pad(torch.from_numpy(old_wide).permute(2, 0, 1), (0, units - old))
-            wide[:old] = by_tap.reshape(old, -1)
-            mix[:old] = functional.pad(torch.from_numpy(old_mix.T), (0, units - old))
-
     def matrices(self) -> list[nn.Parameter]:
         return [*self.wide, *self.mix]
 

@@ -27,19 +27,6 @@ def test_the_exported_network_gives_what_was_fitted(random):
     assert found[:, :23] == pytest.approx(expected, abs=1e-4)
 
 
-def test_a_network_that_is_widened_gives_the_same_until_it_learns(random):
-    from training.torch_network import Noise, Shape, TorchNetwork
-
-    narrow, wide = (
-        TorchNetwork(Shape(units, (1, 4)), random.normal(size=(22, 23)), Noise(), random) for units in (32, 64)
-    )
-    wide.grow_from(narrow.exported())
-    codes, offsets = random.integers(22, size=40), np.array([0, 40])
-    assert outputs_of(wide.exported(), codes, offsets) == pytest.approx(outputs_of(narrow.exported(), codes, offsets))
-    wide.outputs(wide.states([codes]), codes).square().sum().backward()
-    assert all(one.grad[:, 32:].abs().sum() > 0 for one in (wide.output, *wide.mix))
-
-
 def test_fitting_learns_a_substitution_that_no_matrix_has(random):
     from training.pair_model import Fitter, Recipe
     from training.torch_network import Noise, Shape
@@ -59,6 +46,19 @@ def test_fitting_learns_a_substitution_that_no_matrix_has(random):
     before = likeness()
     fitter.fit()
     assert before < 0 < likeness()
+
+
+def test_no_short_gap_goes_on_at_better_odds_than_a_long_one(random):
+    from training.pair_model import Fitter, Recipe
+    from training.torch_network import Noise, Shape
+
+    references = [parse_reference("", fasta([protein(random, 40)] * 2))]
+    examples = Examples(Folders(references, np.ones(1)), Folders([], np.empty(0)), random)
+    fitter = Fitter("protein", Recipe(Shape(32, (1,)), Noise(), 1, 1.0, 1.0, batch=1, island_batch=0), examples)
+    prior = fitter.priors()[0]
+    fitter.start_from(prior._replace(weights=prior.weights | {"extend 0": 1.1}), 1)
+    fitter.fit()
+    assert fitter.priors()[0].weights["extend 0"] == pytest.approx(prior.weights["long extend"])
 
 
 def test_a_fit_that_was_stopped_ends_as_one_that_was_not(tmp_path, random):
