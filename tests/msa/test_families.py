@@ -30,7 +30,7 @@ def test_every_row_is_its_input(backend, data):
 def test_a_pfam_seed_is_recovered(backend):
     reference = dialign.read_alignment(DATA / "fn3.sto").take(range(12))
     assert dialign.score(dialign.align(reference.records, backend=backend), reference).sp > (
-        0.75 if backend == "posterior" else 0.5
+        0.8 if backend == "posterior" else 0.5
     )
 
 
