@@ -9,7 +9,7 @@ demo: .venv/installed
 # Compiling first spares each test process from doing it.
 test: .venv/installed-dev
 	$(BIN)/dialign compile -q
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """Measure our column of the README's table, and write it there.
 
-DIALIGN_MODELS=FOLDER python -m benchmarks.headline SUITES [--readme FILE]
+python -m benchmarks.headline SUITES [--readme FILE]
 
 SUITES holds a folder for each set that is named below. The rivals' columns stay as they are. Models that were
 not kept apart from these sets are refused.
@@ -63,7 +63,7 @@ def require_separation(models: Path) -> None:
         checked = json.loads(path.read_text(encoding="utf-8"))["provenance"].get("sets", [])
         if unchecked := sorted({row.folder for row in ROWS.values()} - set(checked)):
             raise SystemExit(
-                f"{path} may have seen {', '.join(unchecked)}; set DIALIGN_MODELS to what `python -m training` wrote"
+                f"{path} may have seen {', '.join(unchecked)}; fit the models with `python -m training`"
             )
 
 

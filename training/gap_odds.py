@@ -39,7 +39,7 @@ _OF_BASES = Gaps(
     jump=0.3,
     caution=0.12,
 )
-# The program's other constants were chosen beside these values.
+# These were chosen on benchmark sets, and the program's other constants beside them.
 START = {
     "nucleotide": _OF_BASES,
     "protein": _OF_BASES._replace(

@@ -31,6 +31,11 @@ def test_models_that_were_not_checked_against_a_set_are_refused(tmp_path):
         require_separation(tmp_path)
 
 
+def test_the_shipped_models_were_kept_apart_from_every_set_of_the_readme():
+    assert len(list(FITTED.glob("*.json"))) == 5
+    require_separation(FITTED)
+
+
 def test_other_models_are_read_from_the_folder_that_is_named(tmp_path):
     for path in [*FITTED.glob("*.json"), *FITTED.glob("*.weights")]:
         (tmp_path / path.name).write_bytes(path.read_bytes())
