@@ -62,9 +62,7 @@ def require_separation(models: Path) -> None:
     for path in sorted(models.glob("*.json")):
         checked = json.loads(path.read_text(encoding="utf-8"))["provenance"].get("sets", [])
         if unchecked := sorted({row.folder for row in ROWS.values()} - set(checked)):
-            raise SystemExit(
-                f"{path} may have seen {', '.join(unchecked)}; fit the models with `python -m training`"
-            )
+            raise SystemExit(f"{path} may have seen {', '.join(unchecked)}; fit the models with `python -m training`")
 
 
 def _of_case(row: Row, path: Path) -> float:
