@@ -8,6 +8,13 @@ from dialign.core.diagonals import Diagonals, Trace, cells_of, join_diagonals
 from dialign.core.sequences import offsets_of
 
 
+def are_held(diagonals: Diagonals, rank: np.ndarray) -> np.ndarray:
+    """For each, whether the alignment holds all of it."""
+    cells = cells_of(diagonals)
+    misses = offsets_of(rank[cells.first] != rank[cells.second])[offsets_of(diagonals.length)]
+    return np.diff(misses) == 0
+
+
 class Tracer:
     def __init__(self, positions: int) -> None:
         self.positions = np.int64(positions)
@@ -24,9 +31,6 @@ class Tracer:
         self.rounds.append((found, overlap, np.full(found.size, round)))
 
     def trace(self, rank: np.ndarray) -> Trace:
-        """A diagonal is accepted if the final alignment holds all of it."""
         found, overlaps, rounds = zip(*self.rounds, strict=True)
         diagonals = join_diagonals(found)
-        cells = cells_of(diagonals)
-        misses = offsets_of(rank[cells.first] != rank[cells.second])[offsets_of(diagonals.length)]
-        return Trace(diagonals, np.concatenate(overlaps), np.concatenate(rounds), np.diff(misses) == 0)
+        return Trace(diagonals, np.concatenate(overlaps), np.concatenate(rounds), are_held(diagonals, rank))

@@ -13,6 +13,7 @@ from dialign.core.layout import Layout
 from dialign.core.sequences import Family
 from dialign.msa.clades.expansion import expanded, of_one_clade
 from dialign.msa.clades.gathering import Gathering, gather, leaders_of
+from dialign.msa.finish.crumbs import without_crumbs
 from dialign.msa.finish.stage import finished
 from dialign.msa.plan import allows_crowd, chunks_of, is_crowd, is_worth_folding, may_be_folded, memory_for
 from dialign.msa.routes import columns_of
@@ -49,9 +50,12 @@ class _Solved:
             layout = replace(layout, trace=trace)
         return Alignment(layout)
 
+    def tidied(self, columns: Columns) -> Columns:
+        return without_crumbs(columns, self.leaders) if self.settings.slides_gaps else columns
+
     @cached_property
     def best(self) -> Alignment:
-        return self.finish(self.gathering, self.led, self.columns)
+        return self.finish(self.gathering, self.led, self.columns and self.tidied(self.columns))
 
     def replicate(self, number: int) -> Alignment:
         from dialign.msa.clades.replicates import drawn_gathering
@@ -65,7 +69,7 @@ class _Solved:
         else:
             # The route for large families keeps no cells, so it is taken again with another backbone.
             columns = columns_of(self.leaders, replace(self.for_leaders, seed=int(random.integers(1 << 31))))
-        led = new_column[self.led]
+        led, columns = new_column[self.led], self.tidied(columns)
         return self.finish(gathering, led[led >= 0], Columns(columns.rank[led >= 0], columns.confidence[led >= 0]))
 
 
