@@ -64,7 +64,8 @@ def judge(options: argparse.Namespace, folder: Path) -> None:
         if len(reference) < options.least:
             continue
         given = files[: round(options.share * len(files))]
-        seconds, _ = cost_of([*COMMAND, path, "--structures", *given, "-o", "out.sto"], folder)
+        flags = ["--structures", *given] if given else []
+        seconds, _ = cost_of([*COMMAND, path, *flags, "-o", "out.sto"], folder)
         results = {"ours": (dialign.read_alignment(folder / "out.sto"), seconds)}
         residues.append(agreement(dialign.align(path, structures=given), reference))
         results |= {"mustang": by_mustang(files, folder)} if options.mustang else {}
