@@ -64,7 +64,7 @@ def judge(options: argparse.Namespace, folder: Path) -> None:
         if len(reference) < options.least:
             continue
         given = files[: round(options.share * len(files))]
-        flags = ["--structures", *given] if given else []
+        flags: list[str | Path] = ["--structures", *given] if given else []
         seconds, _ = cost_of([*COMMAND, path, *flags, "-o", "out.sto"], folder)
         results = {"ours": (dialign.read_alignment(folder / "out.sto"), seconds)}
         residues.append(agreement(dialign.align(path, structures=given), reference))
