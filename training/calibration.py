@@ -25,8 +25,6 @@ _FAMILY_PAIRS, _SHARP_STRANGERS = 6, 0.01
 # What a few short islands add to that, and the range over which the whole prior then takes over.
 _SHARPNESS_OF_ISLANDS, _SHARPNESS_RAMP = 0.05, 0.1
 _BLEND_STEPS = 5
-# A blend for islands of coding DNA that is fitted to remoter pairs of proteins claims too little of them.
-_LEAST_IDENTITY = 0.3
 
 
 def _posteriors(model: Model, type: str, examples: list[Example], islands: bool) -> tuple[Family, Posteriors]:
@@ -80,20 +78,14 @@ def _best_blend(model: Model, type: str, examples: list[Example], islands: bool)
     return min(([step / _BLEND_STEPS for step in one] for one in steps if sum(one) == _BLEND_STEPS), key=error)
 
 
-def _is_close(example: Example) -> bool:
-    (first, second), rows = example.codes, np.flatnonzero(example.partner >= 0)
-    return len(rows) > 0 and np.mean(first[rows] == second[example.partner[rows]]) >= _LEAST_IDENTITY
-
-
 def calibrated(model: Model, type: str, examples: Examples) -> Model:
     unrelated = [examples.unrelated() for _ in range(_PAIRS)]
     islands = [examples.islands() for _ in range(_PAIRS)]
     whole = [examples.whole() for _ in range(_BLEND_PAIRS)]
-    close = list(filter(_is_close, islands)) if type == "protein" else islands[:_BLEND_PAIRS]
     sharpness = round(_sharpness(model, type, unrelated) + _SHARPNESS_OF_ISLANDS, 2)
     calibration = Calibration(
         sharpness=[sharpness, round(sharpness + _SHARPNESS_RAMP, 2)],
         even_bits=round(_even_bits(model, type, unrelated), 1),
-        blends=[_best_blend(model, type, whole, False), _best_blend(model, type, close, True)],
+        blends=[_best_blend(model, type, whole, False), _best_blend(model, type, islands[:_BLEND_PAIRS], True)],
     )
     return replace(model, calibration=calibration)

@@ -20,7 +20,7 @@ from training.torch_network import Noise, Shape
 
 FIRST = {
     "protein": Recipe(
-        Shape(64, (1, 2, 4, 8, 1, 3, 9, 2)), Noise(0.08, 0.15), steps=6000, lesson_steps=2000, strict=0.4, temper=0.82
+        Shape(64, (1, 2, 4, 8, 1, 3, 9, 2)), Noise(0.08, 0.15), steps=4200, lesson_steps=2000, strict=0.4, temper=0.82
     ),
     "nucleotide": Recipe(Shape(32, (1,)), Noise(0, 0.2), steps=700, rate=0.004, decay=3.0, strict=0.3, temper=0.87),
 }

@@ -97,7 +97,7 @@ class Sources:
 
     @cached_property
     def superfamilies(self) -> list[Reference]:
-        kept_in = self.work / "superfamily-columns.tsv"
+        kept_in = self.work / "superfamilies.tsv"
         groups = superfamily_references(self.proteins.backbones, kept_in, np.random.default_rng(SEED))
         return [one for one in groups if _distance(one) > 0]
 

@@ -3,14 +3,13 @@ import shutil
 import numpy as np
 import pytest
 from helpers import DATA, fasta, mutated, protein
-from scipy.spatial.transform import Rotation
 
 import dialign
 from training.backbones import Domain
 from training.gap_odds import is_clear_gain
 from training.references import UNSCORED, made_once, parse_reference
 from training.simulation import dna_islands
-from training.superfamilies import Superposed, superfamily_references
+from training.superfamilies import superfamily_references
 from training.whole_proteins import aligned_by_hmmer
 from training.work import lines_made_once
 
@@ -51,16 +50,6 @@ def test_a_superfamily_is_aligned_by_its_shapes_alone(tmp_path, random):
     (reference,) = superfamily_references([*domains, lone], tmp_path / "kept", random)
     rows, columns = reference.partners(0, 1)
     assert len(rows) > 0.8 * size and (rows - 20 == columns).all()
-
-
-@pytest.mark.parametrize(("swung", "mirror", "scored"), [(0, 1, 100), (25, 1, 75), (0, -1, 0)])
-def test_a_pair_in_one_column_is_scored_only_if_it_is_close_in_space(random, swung, mirror, scored):
-    points = random.normal(0, 12, (100, 3))
-    other = Rotation.from_rotvec([1, 2, 0.5]).apply(points * mirror) + 30
-    other[100 - swung :] += 15
-    plain = parse_reference("two", fasta([protein(random, 100)] * 2))
-    rows, columns = Superposed(plain.name, plain.family, plain.columns, [points, other]).partners(0, 1)
-    assert rows.tolist() == columns.tolist() == list(range(scored))
 
 
 def test_simulated_islands_are_alike_and_in_order(random):
