@@ -12,10 +12,11 @@ from scipy.sparse.csgraph import connected_components
 from dialign.analysis.accuracy import accuracy_of
 from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.backends.ancestral.profiles import Profile
+from dialign.candidates.guides import seeded_guide
 from dialign.core.alignment import Alignment
 from dialign.core.layout import Layout
 from dialign.msa.clades.growth import Grower, clade_of
-from dialign.msa.clades.meeting import Meeting, meet_anew, seeded_guide
+from dialign.msa.clades.meeting import Meeting, meet_anew
 from dialign.msa.clades.polish import polished
 from dialign.msa.clades.relatives import with_own_rate
 from dialign.scoring.evolution import Evolution, Gaps
@@ -92,7 +93,7 @@ def close_group(reference: Reference) -> Reference | None:
     return reference.among(members)
 
 
-def _always(model: FamilyModel, first: Profile, second: Profile, below: float) -> Meeting:
+def _always(model: FamilyModel, first: Profile, second: Profile, below: float, threads: int) -> Meeting:
     return meet_anew(model, first, second, seeded_guide(model, first, second), np.inf)
 
 

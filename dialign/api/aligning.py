@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dialign.api.inputs import (
     check_seed,
     family_of,
@@ -18,13 +20,14 @@ from dialign.api.inputs import (
     translation_of,
     warn_of_rotations,
 )
-from dialign.api.remarks import remarks_on
+from dialign.api.remarks import misfit_remarks, remarks_on
 from dialign.api.structures import Structures, check_backend, with_structures
 from dialign.backends.base import Backend
 from dialign.coding.frames import Frames, frames_of
 from dialign.coding.strand import looks_coding
 from dialign.core.alignment import Alignment, layout_of, with_records
 from dialign.core.anchors import Anchor, anchor_diagonals
+from dialign.core.diagonals import LONG_CELLS
 from dialign.core.sequences import Family, Record, guess_type
 from dialign.core.text import PathLike
 from dialign.errors import InputError, require
@@ -40,6 +43,8 @@ if TYPE_CHECKING:
     from dialign.msa.place.addition import Addition
 
 MOST_REPLICATES = 10_000
+# Shares of the bases of long sequences.
+_ALIGNED_AS_LOCUS, _DENSE_GENES = 0.2, 0.33
 
 
 def align(
@@ -105,8 +110,8 @@ def rearrange(
     Whole sequences are flipped first, circles then get the start of the first, and inversions are turned round last.
     The positions of each change are those after the changes before it.
     """
-    from dialign.coding.inversions import inversions_of
     from dialign.coding.rearranging import rotated, turned
+    from dialign.msa.finish.stage import misfits_in
 
     family, rotations, turns = family_of(sequences, type, max_memory), list["Rearrangement"](), list["Rearrangement"]()
     require(family.type != "protein" or not turn_inversions, "these are proteins, which have no other strand")
@@ -116,7 +121,7 @@ def rearrange(
     if turn_inversions:
         with collected():
             trial = align(family.records, type=family.type, threads=threads, max_memory=max_memory)
-        family, turns = turned(family, inversions_of(layout_of(trial)))
+        family, turns = turned(family, misfits_in(layout_of(trial)))
     return family.records, rotations + turns
 
 
@@ -158,9 +163,10 @@ def numbered_alignments(
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
     check_size(family, settings)
+    known: list[int] = []
     if not cds:
         family = oriented(family, settings.translation, adjust_direction)
-        warn_of_rotations(family)
+        known = warn_of_rotations(family)
     if transcripts := transcripts_if_any(family, settings):
         from dialign.coding.cds import transcript_alignments
 
@@ -175,14 +181,13 @@ def numbered_alignments(
         from dialign.msa.family import alignments_of
 
         alignments = alignments_of(family, replace(settings, may_fold=type is None and not is_coding), numbers)
-    yield _checked(next(alignments), settings)
+    yield _checked(next(alignments), settings, known=known)
     yield from alignments
 
 
-def _checked(alignment: Alignment, settings: Settings, first: int = 0) -> Alignment:
-    """Only probabilities can tell what is amiss."""
-    if settings.gives.probabilities:
-        remarks_on(layout_of(alignment), first).tell()
+def _checked(alignment: Alignment, settings: Settings, first: int = 0, known: Sequence[int] = ()) -> Alignment:
+    """Only probabilities can tell that a row is related to none."""
+    (remarks_on if settings.gives.probabilities else misfit_remarks)(layout_of(alignment), first, known).tell()
     return alignment
 
 
@@ -235,9 +240,16 @@ def find_frames(
     given = family_of(sequences, None, max_memory)
     check_size(given, settings)
     family = oriented(given, translation, adjust_direction)
+    flipped = frozenset(index for index, record in enumerate(family.records) if record is not given.records[index])
     from dialign.msa.family import align_family
 
-    flipped = frozenset(index for index, record in enumerate(family.records) if record is not given.records[index])
+    # Most of a locus does not code, and codons would blur its splice sites. Where genes are dense, they help.
+    if settings.gives.probabilities and np.prod(np.sort(family.lengths)[-2:]) > LONG_CELLS:
+        frames = frames_of(align_family(family, replace(settings, translation=None)), genetic_code, flipped)
+        aligned = layout_of(frames.alignment).aligned_lengths
+        coding = sum(summary.coding_bases for summary in frames.summaries)
+        if (aligned >= _ALIGNED_AS_LOCUS * family.lengths).all() and coding < _DENSE_GENES * family.offsets[-1]:
+            return frames
     return frames_of(align_family(family, settings), genetic_code, flipped)
 
 
@@ -299,6 +311,7 @@ def add(
     base = with_records(base, together.records[: len(base)])
     other = other and with_records(other, together.records[len(base) :])
     check_size(together, settings, 3.0 * len(together) * base.width)
+    known: list[int] = []
     if cds:
         frames = other or frames_if_coding(together, settings, len(base))
         assert frames is not None
@@ -307,11 +320,11 @@ def add(
         addition = add_codons(base, frames, settings, keep_length)
     else:
         together = oriented(together, settings.translation, adjust_direction, len(base))
-        warn_of_rotations(together, len(base))
+        known = warn_of_rotations(together, len(base))
         from dialign.msa.place.addition import Addition, add_to, dropped_from
 
         added = together.subset(range(len(base), len(together)))
         result, cuts = add_to(base, other or added, settings, keep_length)
         addition = Addition(result, dropped_from(added, cuts))
-    _checked(addition.alignment, settings, len(base))
+    _checked(addition.alignment, settings, len(base), known)
     return addition

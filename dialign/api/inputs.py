@@ -9,7 +9,6 @@ import numpy as np
 from dialign.api.remarks import Remarks
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
-from dialign.coding.circles import rotations
 from dialign.core.sequences import Family, Record, settle_type
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, naming, read_records, text_limit
@@ -140,12 +139,15 @@ def transcripts_if_any(family: Family, settings: Settings) -> tuple[Family, np.n
     return Family(records, family.type), spans, frames
 
 
-def warn_of_rotations(family: Family, fixed: int = 0) -> None:
+def warn_of_rotations(family: Family, fixed: int = 0) -> list[int]:
     """An alignment keeps the order of each sequence, so it leaves the part beyond another's cut unaligned."""
-    if found := [one for one in rotations(family) if one.sequence >= fixed]:
-        first, (sequence, offset) = family.records[0].name, found[0]
+    from dialign.coding.circles import likely_rotations
+
+    if found := [one for one in likely_rotations(family) if one.sequence >= fixed]:
+        first, (sequence, offset, *_) = family.records[0].name, found[0]
         more = f"; so do {len(found) - 1} more" if len(found) > 1 else ""
         warn(
             f"{family.records[sequence].name} looks like a circle cut elsewhere than {first}, at offset {offset}"
             f"{more}; `msa --rotate` gives them one start"
         )
+    return [one.sequence for one in found]

@@ -2,48 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from dialign.core.layout import Layout
+from dialign.core.misfits import COPIED, INVERTED, MISSED, MOVED, Misfit
+from dialign.core.sequences import Record
 from dialign.runtime.events import NAMES_SHOWN, log, some_of, warn
 
 
 class Remarks:
     def __init__(self) -> None:
         self.notes: list[str] = []
-        # By the words before and after them: the first few names, and the count of all.
-        self.rows: dict[tuple[str, str], tuple[list[str], int]] = {}
+        # By the words before them: the first few names, the count of all, and the words after.
+        self.rows: dict[str, tuple[list[str], int, str]] = {}
 
     def add(self, before: str, names: Sequence[str], after: str = "", count: int | None = None) -> None:
         if names:
-            earlier, so_far = self.rows.get((before, after), ([], 0))
-            self.rows[before, after] = [*earlier, *names][:NAMES_SHOWN], so_far + (count or len(names))
+            earlier, so_far, advice = self.rows.get(before, ([], 0, ""))
+            self.rows[before] = [*earlier, *names][:NAMES_SHOWN], so_far + (count or len(names)), advice or after
 
     def merge(self, other: Remarks) -> None:
         """Notes may be many, so they are passed on at once."""
         for note in other.notes:
             log.info("%s", note)
-        for (before, after), (names, count) in other.rows.items():
+        for before, (names, count, after) in other.rows.items():
             self.add(before, names, after, count)
 
     def tell(self) -> None:
         for note in self.notes:
             log.info("%s", note)
-        for (before, after), (names, count) in self.rows.items():
+        for before, (names, count, after) in self.rows.items():
             warn(before + some_of(names, count) + after)
 
 
-def remarks_on(layout: Layout, first: int = 0, is_chunk: bool = False) -> Remarks:
-    """Of the rows from `first` on: those that are related to none, and those with inversions."""
+def _in_words(misfit: Misfit, records: Sequence[Record]) -> str:
+    own, other = (f"{records[row].name} {start + 1}-{stop}" for row, start, stop in (misfit.own, misfit.other))
+    if misfit.kind == INVERTED:
+        return f"{own} is on the opposite strand"
+    relation = {MISSED: "is not aligned with", MOVED: "is out of order with", COPIED: "is a second copy of"}
+    return f"{own} {relation[misfit.kind]} {other}" + " (reversed)" * misfit.is_reversed
+
+
+def misfit_remarks(layout: Layout, first: int = 0, known: Collection[int] = ()) -> Remarks:
+    """Of the rows from `first` on. The `known` rows have been warned of for their strand or their start."""
+    from dialign.msa.finish.stage import misfits_in
+
+    found, remarks = [], Remarks()
+    for misfit in misfits_in(layout):
+        rows = misfit.own.sequence, misfit.other.sequence
+        if max(rows) >= first and not any(row in known for row in rows):
+            found.append(misfit)
+    advice = "; `msa --turn-inversions` aligns what is on the opposite strand" * any(
+        one.kind == INVERTED for one in found
+    )
+    shown = [_in_words(one, layout.family.records) for one in found[:NAMES_SHOWN]]
+    remarks.add("the alignment does not show some long matches: ", shown, advice, len(found))
+    return remarks
+
+
+def remarks_on(layout: Layout, first: int = 0, known: Collection[int] = ()) -> Remarks:
+    """Of the rows from `first` on: those that are related to none, and what the audit has left."""
     from dialign.msa.finish.claims import strangers_of
 
-    remarks, records = Remarks(), layout.family.records
-    strangers = [records[row].name for row in strangers_of(layout, first)]
+    remarks = Remarks()
+    strangers = [layout.family.records[row].name for row in strangers_of(layout, first)]
     remarks.add("related to none of the other sequences, or only in a few residues: ", strangers)
-    if layout.family.type != "protein":
-        from dialign.coding.inversions import inversions_of
-
-        found = inversions_of(layout, is_chunk)
-        places = [f"{records[row].name} {start}-{end}" for row, start, end in found if row >= first]
-        remarks.add("these match on the opposite strand, and `msa --turn-inversions` aligns them: ", places)
+    remarks.merge(misfit_remarks(layout, first, known))
     return remarks

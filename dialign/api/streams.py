@@ -151,7 +151,7 @@ class CrowdStream:
             with collected() as warnings:
                 return (
                     style.text(layout.family.records, style.rows(layout, number == 0)),
-                    remarks_on(layout, is_chunk=True),
+                    remarks_on(layout),
                     warnings,
                 )
 
@@ -207,7 +207,7 @@ class _Adder:
         for row in lost:
             rows.insert(row, gaps)
         remarks.add("no residue fits a column, so the row is all gaps: ", [chunk.records[row].name for row in lost])
-        found = [remarks, remarks_on(layout, is_chunk=True)] if layout else [remarks]
+        found = [remarks, remarks_on(layout)] if layout else [remarks]
         return _Added(self.style.text(chunk.records, rows), dropped_from(chunk, cuts), found, warnings)
 
 

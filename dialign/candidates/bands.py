@@ -1,8 +1,9 @@
 """Where two profiles are in doubt: the columns to keep, and a band round a guide through them.
 
 A long stretch of the guide without a gap or a cluster of mismatches is taken as it is. Its inside is cut out of both
-profiles, and its two flanks are spliced together. If the probabilities then waver at a splice, or reach the edge of
-the band, the caller asks again with wider margins.
+profiles, and its two flanks are spliced together. So is the inside of a large box in which seeds found nothing. If the
+probabilities then waver at a splice, or reach the edge of the band or of such a cut, the caller asks again with wider
+margins.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.ancestral.profiles import UNKNOWN, Profile
+from dialign.candidates.anchoring import NARROW
 from dialign.core.diagonals import Diagonals, Window
 from dialign.runtime.jit import helper, kernel
 
@@ -19,17 +21,22 @@ from dialign.runtime.jit import helper, kernel
 _ABSENT = 0.05
 # Two mismatches this near each other could also be a pair of gaps.
 _CLUSTER = 8
-_SURE_AT_SPLICE, _FELT_AT_EDGE = 0.98, 0.02
+_SURE_AT_SPLICE, _FELT_AT_EDGE, _FELT_AT_CUT = 0.98, 0.02, 0.1
 WAVERS, TOUCHES = 1, 2
-_WIDER, _LONG = 4, 3000
+_WIDER, LONG = 4, 3000
+# Where the boxes are too large to search whole, homology is followed this far into them, and further if it goes on.
+DEPTH, _ALL = 96, 1 << 20
+# A cut is felt from this far.
+_NEAR_CUT = 32
 
 
 class Margins(NamedTuple):
-    """Both count cells of the guide."""
+    """The first two count cells of the guide."""
 
     flank: int = 16  # kept on either side of a doubt
     reach: int = 8  # of the band, either way
-    local: np.ndarray = np.empty(0, np.int32)  # [column of the first], if not empty: both are multiplied by this there
+    depth: int = _ALL  # the columns kept at either end of a box
+    local: np.ndarray = np.empty(0, np.int32)  # [column of the first], if not empty: all are multiplied by this there
 
 
 class Band(NamedTuple):
@@ -37,6 +44,14 @@ class Band(NamedTuple):
     columns: np.ndarray  # and of the second
     window: Window  # among those
     splice: np.ndarray  # int32 [kept row]: at a splice, the kept column that it should pair with; else -1
+    is_near_cut: tuple[np.ndarray, np.ndarray]  # [kept row], [kept column]: in a box, beside what was cut out of it
+
+    def holds(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Whether each of these cells of the two profiles is in the band."""
+        row = np.searchsorted(self.rows, rows).clip(max=len(self.rows) - 1)
+        column = np.searchsorted(self.columns, columns).clip(max=len(self.columns) - 1)
+        is_kept = (self.rows[row] == rows) & (self.columns[column] == columns)
+        return is_kept & (self.window.lower[row] <= column) & (column < self.window.upper[row])
 
 
 class _Cells(NamedTuple):
@@ -95,6 +110,31 @@ def _append(kept: np.ndarray, count: int, start: int, stop: int) -> int:
 
 
 @helper
+def _append_box(band: Band, counts: tuple, starts: tuple, stops: tuple, margins: Margins) -> tuple:
+    """The rows and the columns of a box, without the middle of a long side. Returns the two new counts."""
+    head = margins.depth * _times(margins, max(starts[0] - 1, 0))
+    tail = margins.depth * _times(margins, min(stops[0], len(margins.local) - 1))
+    # A few letters at an end may belong far away, and seeds cannot have judged them.
+    is_end = counts[0] == 0 or stops[0] == len(band.rows) or stops[1] == len(band.columns)
+    if margins.depth == _ALL or (is_end and min(stops[0] - starts[0], stops[1] - starts[1]) <= NARROW):
+        head = 1 << 40
+    return (
+        _append_ends(band.rows, band.is_near_cut[0], counts[0], (starts[0], stops[0]), head, tail),
+        _append_ends(band.columns, band.is_near_cut[1], counts[1], (starts[1], stops[1]), head, tail),
+    )
+
+
+@helper
+def _append_ends(kept: np.ndarray, is_near_cut: np.ndarray, count: int, span: tuple, head: int, tail: int) -> int:
+    if span[1] - span[0] <= head + tail + 2 * _NEAR_CUT:
+        return _append(kept, count, span[0], span[1])
+    count = _append(kept, count, span[0], span[0] + head)
+    for index in range(count - _NEAR_CUT, count + _NEAR_CUT):
+        is_near_cut[index] = True
+    return _append(kept, count, span[1] - tail, span[1])
+
+
+@helper
 def _overhang(other_overhang: int, margins: Margins) -> int:
     """How much of one side's overhang to keep. A few residues of the other could not prove themselves far away."""
     return 4 * margins.flank if other_overhang < margins.flank // 2 else 1 << 30
@@ -112,18 +152,18 @@ def _keep(first: Profile, second: Profile, cells: _Cells, count: int, margins: M
         if cells.to_doubt[cell] > margins.flank * _times(margins, row):
             is_cut = True
         else:
-            rows = _append(band.rows, rows, row if is_cut else next_row, row + 1)
-            columns = _append(band.columns, columns, column if is_cut else next_column, column + 1)
+            if (row > next_row or column > next_column) and not is_cut:
+                rows, columns = _append_box(band, (rows, columns), (next_row, next_column), (row, column), margins)
+            band.rows[rows], band.columns[columns] = row, column
             if is_cut:
-                band.splice[rows - 1], band.splice[rows - 2] = columns - 1, columns - 2
-            cells.row[kept], cells.column[kept] = rows - 1, columns - 1
-            kept, is_cut = kept + 1, False
+                band.splice[rows], band.splice[rows - 1] = columns, columns - 1
+            cells.row[kept], cells.column[kept] = rows, columns
+            rows, columns, kept, is_cut = rows + 1, columns + 1, kept + 1, False
         next_row, next_column = row + 1, column + 1
     rows_left, columns_left = len(first.letter) - next_row, len(second.letter) - next_column
-    rows = _append(band.rows, rows, next_row, next_row + min(rows_left, _overhang(columns_left, margins)))
-    columns = _append(
-        band.columns, columns, next_column, next_column + min(columns_left, _overhang(rows_left, margins))
-    )
+    stop_row = next_row + min(rows_left, _overhang(columns_left, margins))
+    stop_column = next_column + min(columns_left, _overhang(rows_left, margins))
+    rows, columns = _append_box(band, (rows, columns), (next_row, next_column), (stop_row, stop_column), margins)
     return rows, columns, kept
 
 
@@ -152,9 +192,11 @@ def _fill_band(
 def band_of(first: Profile, second: Profile, partner: np.ndarray, margins: Margins) -> Band:
     """`partner` is the guide: for each column of the first profile, one of the second or -1."""
     kept_rows, lower, upper, *cells = np.empty((6, first.width), np.int32)
-    band = Band(kept_rows, np.empty(second.width, np.int32), Window(lower, upper), np.full(first.width, -1, np.int32))
+    kept_columns, splice = np.empty(second.width, np.int32), np.full(first.width, -1, np.int32)
+    near_cut = np.zeros(first.width, bool), np.zeros(second.width, bool)
+    band = Band(kept_rows, kept_columns, Window(lower, upper), splice, near_cut)
     rows, columns = _fill_band(first, second, partner, margins, _Cells(*cells), band)
-    return Band(kept_rows[:rows], band.columns[:columns], Window(lower[:rows], upper[:rows]), band.splice[:rows])
+    return Band(kept_rows[:rows], kept_columns[:columns], Window(lower[:rows], upper[:rows]), splice[:rows], near_cut)
 
 
 @kernel
@@ -164,7 +206,8 @@ def _feel(band: Band, cells: Diagonals, felt: np.ndarray) -> None:
         if band.splice[row] == column and weight > _SURE_AT_SPLICE:
             felt[row] &= TOUCHES
         is_at_edge = 0 < column == band.window.lower[row] or column + 1 == band.window.upper[row] < len(band.columns)
-        if is_at_edge and weight > _FELT_AT_EDGE:
+        is_at_cut = band.is_near_cut[0][row] or band.is_near_cut[1][column]
+        if (is_at_edge and weight > _FELT_AT_EDGE) or (is_at_cut and weight > _FELT_AT_CUT):
             felt[row] |= TOUCHES
 
 
@@ -179,9 +222,9 @@ def widened(margins: Margins, band: Band, cells: Diagonals, width: int) -> Margi
         felt &= TOUCHES  # a splice that still wavers lies in doubt that is wide but shallow
     if not (kinds := int(np.bitwise_or.reduce(felt))):
         return None
-    if width < _LONG:
-        flank, reach, _ = margins
-        return Margins(flank * (_WIDER if kinds & WAVERS else 1), reach * (_WIDER if kinds & TOUCHES else 1))
+    if width < LONG:
+        flank, reach = margins.flank * (_WIDER if kinds & WAVERS else 1), margins.reach * _WIDER
+        return Margins(flank, reach) if kinds & TOUCHES else margins._replace(flank=flank)
     local = margins.local if len(margins.local) else np.ones(width, np.int32)
     rows = band.rows[felt > 0]
     near = 2 * _WIDER * margins.flank * local[rows]

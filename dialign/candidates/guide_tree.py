@@ -84,10 +84,13 @@ def tree_by_words(sketch: Sketch, seed: int) -> np.ndarray:
     return np.array(children, np.int64).reshape(-1, 2)
 
 
-def tree_by_distances(distances: np.ndarray, overlaps: np.ndarray) -> Joins:
-    """`overlaps` counts the columns in which both sequences have a known letter."""
+def tree_by_distances(distances: np.ndarray, overlaps: np.ndarray, spans: np.ndarray) -> Joins:
+    """`overlaps` counts the columns in which both sequences have a known letter, and `spans` those from end to end.
+
+    A sequence that spans as much as another is no fragment of it, however much it has lost in between.
+    """
     sizes = overlaps.diagonal()
-    may_host = _is_longer(sizes) & (overlaps >= _FRAGMENT_RATIO * sizes[:, None])
+    may_host = _is_longer(sizes) & _is_longer(spans) & (overlaps >= _FRAGMENT_RATIO * sizes[:, None])
     host = np.where(may_host.any(axis=1), np.where(may_host, distances, np.inf).argmin(axis=1), NO_HOST)
     hosts = np.ix_(host == NO_HOST, host == NO_HOST)
     # Neighbour joining needs every distance. Pieces that tile a longer stretch are joined by their overlaps.

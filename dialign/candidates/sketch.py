@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.core.sequences import AMINO_ACIDS, Family, has_structure
-from dialign.runtime.jit import kernel
+from dialign.runtime.jit import helper, kernel
 from dialign.runtime.simd import LANES, load, splat, store
 
 # Murphy, Wallqvist & Levy's (2000) ten classes: words over them survive more substitutions.
@@ -19,6 +19,8 @@ _PROTEIN_VOCABULARY = _CLASS_COUNT**_PROTEIN_WORD
 # Longer words of bases are hashed, and of long sequences only a share of the hashes is kept.
 _LONGEST_PLAIN_WORD, _HASH_BITS = 9, 20
 _WORDS_WANTED = 2000
+# Longer DNA has transposons, which make any two species look alike. So its words count only if it has them once.
+_HAS_TRANSPOSONS = 10_000
 # Where some sequences are drawn to stand for the rest, a structure makes one this much likelier.
 STRUCTURE_ODDS = 1e6
 
@@ -37,9 +39,27 @@ class Sketch(NamedTuple):
         return np.diff(self.starts)
 
 
+@helper
+def _without_repeats(words: np.ndarray, seen: np.ndarray) -> int:
+    """Moves the other words to the front, and returns their count. A sequence that is mostly repeats keeps all."""
+    count = 0
+    for word in words:
+        count += seen[word] >= 0
+    if 2 * count < len(words):
+        return len(words)
+    count = 0
+    for word in words:
+        words[count] = word
+        count += seen[word] >= 0
+    return count
+
+
 @kernel
 def _list_words(codes: np.ndarray, offsets: np.ndarray, classes: np.ndarray, seen: np.ndarray, sketch: Sketch) -> None:
-    """`classes` has the class of each known code. `seen[word]` is the last sequence that had it."""
+    """`classes` has the class of each known code.
+
+    `seen[word]` is the last sequence that had it, or -2 minus that if it had it twice.
+    """
     base = 4 if len(classes) == 4 else _CLASS_COUNT
     plain, count, limit = base**sketch.word, 0, int(sketch.kept_share * (1 << 16))
     for sequence in range(len(offsets) - 1):
@@ -51,9 +71,13 @@ def _list_words(codes: np.ndarray, offsets: np.ndarray, classes: np.ndarray, see
             mixed = word * 0x2545F4914F6CDD1D
             if mixed >> 48 & 0xFFFF < limit and known >= sketch.word and count < len(sketch.words):
                 slot = word if plain == sketch.vocabulary else mixed >> 24 & sketch.vocabulary - 1
-                if seen[slot] != sequence:
+                if seen[slot] == sequence or seen[slot] == -2 - sequence:
+                    seen[slot] = -2 - sequence
+                else:
                     seen[slot], sketch.words[count] = sequence, slot
                     count += 1
+        if base == 4 and offsets[sequence + 1] - offsets[sequence] > _HAS_TRANSPOSONS:
+            count = sketch.starts[sequence] + _without_repeats(sketch.words[sketch.starts[sequence] : count], seen)
         sketch.starts[sequence + 1] = count
 
 

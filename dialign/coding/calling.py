@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.coding.evidence import Evidence, evidence_of
-from dialign.coding.genes import GENE_END, Scores, coding_probabilities, total_bits
-from dialign.coding.signals import AT_END, edge_bits, usage_bits
+from dialign.coding.genes import GENE_END, SPLITS, Scores, coding_probabilities, total_bits
+from dialign.coding.signals import AT_END, AT_INTRON, edge_bits, usage_bits
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.sequences import STOP, Family
 from dialign.scoring.genetic_codes import Translation, codon_table
@@ -25,6 +25,8 @@ SHARED = 0.7
 OPEN_FRAME, UNALIGNED, OWN_STOP = 0.08, -0.4, -12.0
 # In the second pass, for a codon whose homologues are coding, as in an mRNA.
 HOMOLOGUE, _SURENESS_POWER = 1.5, 4
+# The share by which the bits of a conserved splice site may rise.
+MOST_LASTED = 0.15
 LEAST_PROBABILITY, FEWEST_CODONS = 0.5, 4
 # The kind of codon usage is chosen on about so many sequences.
 _MOST_TRIED = 8
@@ -65,6 +67,9 @@ def _island_edges(column: np.ndarray) -> np.ndarray:
 def scores_of(family: Family, amino_acids: np.ndarray, evidence: Evidence, genetic_code: int) -> Scores:
     """With the kind of codon usage that finds most in the family."""
     edges = _shared(edge_bits(family, amino_acids), evidence.column)
+    # A splice site that has lasted through many substitutions says more than it does in any one sequence.
+    lasted = min(evidence.divergence, MOST_LASTED) * (evidence.column >= 0).astype(np.float32)
+    edges[..., :SPLITS] += lasted[:, None, None, None] * np.maximum(edges[..., :SPLITS] - AT_INTRON, 0)
     # A gene may also end where its homology does.
     edges[..., GENE_END] = np.maximum(
         edges[..., GENE_END], np.where(_island_edges(evidence.column), AT_END, -np.inf)[..., None]
@@ -72,9 +77,8 @@ def scores_of(family: Family, amino_acids: np.ndarray, evidence: Evidence, genet
     # Where much of a sequence has homologues, what has none is seldom coding.
     aligned = np.add.reduceat(evidence.column >= 0, family.offsets[:-1], dtype=int) / family.lengths
     unaligned = np.repeat(UNALIGNED * np.minimum(aligned * 10, 1), family.lengths)
-    rest = (
-        SUBSTITUTIONS * evidence.bits + np.where(evidence.column >= 0, OPEN_FRAME, unaligned)[:, None, None]
-    ).astype(np.float32)
+    any_frame = np.where(evidence.column >= 0, OPEN_FRAME, unaligned) + evidence.frame_bits
+    rest = (SUBSTITUTIONS * evidence.bits + any_frame[:, None, None]).astype(np.float32)
 
     def with_usage(usage: np.ndarray) -> Scores:
         bits = rest + USAGE * _shared(usage, evidence.column)[..., None]

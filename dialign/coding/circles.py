@@ -1,69 +1,110 @@
-"""Sequences that look like the same circle as the first, cut at another place."""
+"""Sequences that look like the same circle as the first, cut at another place.
+
+Their matches are chained along two turns of the first. A chain that passes from one turn into the next has a cut.
+"""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from dialign.coding.words import WordPlaces
-from dialign.core.sequences import Family
+from dialign.candidates.chain import Ends, best_chain
+from dialign.candidates.matches import (
+    NEAR,
+    SENSITIVE,
+    STRICT,
+    Comparison,
+    Effort,
+    family_alphabet,
+    matches_in,
+    whole_box,
+)
+from dialign.candidates.rivals import against_rivals
+from dialign.core.diagonals import Diagonals, join_diagonals
+from dialign.core.sequences import Family, concatenated_ranges, offsets_of
 
-# Each end is looked up by the words of this many residues, of which this many must agree on one place.
-_END, _VOTES = 250, 6
-_SHORTEST_OFFSET = 12
-# The two ends may lie this far apart in the first sequence, or this share of its length.
-_SLACK, _SLACK_SHARE = 12, 0.03
-_MOST_CHECKED = 2000
+# So many known residues of each end are looked up, to see whether a sequence is worth a whole chain.
+_END, _MOST_CHECKED = 250, 2000
+_SHORTEST_OFFSET, _MARGIN_BITS = 12, 10.0
+# A chain must span this share of the shorter sequence.
+_LEAST_SPANNED = 0.6
+# Unasked, a sequence is called a circle only if it has about the length of the first. Its ends must also meet there,
+# to within so many residues, or this share of the length, or as many as the rotation would move.
+_OTHER_LENGTH, _SLACK, _SLACK_SHARE = 0.2, 12, 0.03
 
 
 class Rotation(NamedTuple):
     sequence: int
     offset: int  # how many residues of the first sequence come before its start
+    start: int  # how many of its own come before the start of the first; 0 if it needs no rotation
+    lacking: int = 0  # of the first sequence, between its end and its start; negative if those overlap
 
 
-class _Index:
-    """The words that the first sequence has just once."""
+def _covered(chain: Diagonals, length: int) -> int:
+    return int(np.count_nonzero(np.bincount(concatenated_ranges(chain.second, chain.length) % length)))
+
+
+class Circle:
+    """The first sequence of a family."""
 
     def __init__(self, family: Family) -> None:
-        self.letters, self.word = family.unknown, 5 if family.type == "protein" else 11
-        self.places = WordPlaces(self.words_of(family.codes[family.span(0)]))
+        self.family, self.codes, self.alphabet = family, family.codes[family.span(0)], family_alphabet(family, NEAR)
 
-    def words_of(self, codes: np.ndarray) -> np.ndarray:
-        return sliding_window_view(codes.astype(np.int64), self.word) @ (self.letters + 2) ** np.arange(self.word)
+    def rotation_by(self, sequence: int, effort: Effort) -> Rotation | None:
+        comparison = Comparison(self.family.codes[self.family.span(sequence)], self.codes, self.alphabet)
+        size, length, ends = len(comparison.first), len(self.codes), Ends(0, 0, _MARGIN_BITS)
+        matches = against_rivals(matches_in(comparison, whole_box(comparison), effort))
+        chain = best_chain(
+            join_diagonals([matches, matches.shifted(0, length)]), np.array([[0, 0, size, 2 * length]]), ends
+        )
+        if chain.size == 0 or chain.first[-1] + chain.length[-1] - chain.first[0] < _LEAST_SPANNED * min(size, length):
+            return None
+        # Repeated ends, and an overlap that an assembler left, pass into the next turn without gaining anything.
+        in_line, cut = best_chain(matches, whole_box(comparison), ends), int(np.searchsorted(chain.second, length))
+        if not 0 < cut < chain.size or _covered(chain, length) < _covered(in_line, length) + _SHORTEST_OFFSET:
+            return Rotation(sequence, 0, 0)
+        before, after = chain.take(slice(cut - 1, cut)), chain.take(slice(cut, cut + 1))
+        nearer = after if after.second - length <= length - before.second - before.length else before
+        start = min(max(nearer.first + length - nearer.second, before.first + before.length), after.first)
+        offset, end = (chain.second - chain.first)[[0, -1]].tolist()
+        return Rotation(sequence, offset % length, int(start[0]), offset + length - end - size)
 
-    def place_of(self, codes: np.ndarray) -> int | None:
-        """Where these residues start in the first sequence."""
-        words = self.words_of(codes)
-        places = self.places.of(words)
-        found = np.flatnonzero(places >= 0)
-        starts, votes = np.unique(places[found] - found, return_counts=True)
-        return int(starts[votes.argmax()]) if votes.max(initial=0) >= np.clip(len(words) // 3, 1, _VOTES) else None
+    def rotation_of(self, sequence: int) -> Rotation | None:
+        """None if too little of it follows the circle."""
+        return self.rotation_by(sequence, STRICT) or self.rotation_by(sequence, SENSITIVE)
+
+    def with_ends_apart(self, sequences: np.ndarray) -> np.ndarray:
+        """Those whose ends have matches on diagonals that are half a turn or more from each other."""
+        family, length = self.family, len(self.codes)
+        texts = [family.records[sequence].residues for sequence in sequences.tolist()]
+        unknown = "Xx?" if family.type == "protein" else "NnXx?"
+        heads = np.array([len(text) - len(text.lstrip(unknown)) for text in texts])
+        tails = np.array([len(text.rstrip(unknown)) for text in texts])
+        sizes = np.repeat(np.clip((tails - heads) // 2, 0, _END), 2)
+        starts = np.column_stack([heads, tails - sizes[::2]]).ravel()
+        tops, at = offsets_of(sizes), concatenated_ranges(starts + np.repeat(family.offsets[sequences], 2), sizes)
+        boxes = np.column_stack([tops[:-1], 0 * sizes, tops[1:], 0 * sizes + length])
+        matches = matches_in(Comparison(family.codes[at], self.codes, self.alphabet), boxes, STRICT)
+        matches = matches.take(matches.weight > np.log2(length) + _MARGIN_BITS)
+        end = np.searchsorted(tops, matches.first, "right") - 1
+        diagonal = matches.second - matches.first + tops[end] - starts[end]
+        least, most = np.full(len(sequences), np.inf), np.full(len(sequences), -np.inf)
+        np.minimum.at(least, end // 2, diagonal)
+        np.maximum.at(most, end // 2, diagonal)
+        return sequences[most - least > length / 2]
 
 
-def rotations(family: Family, most: int | None = None) -> list[Rotation]:
-    """Those whose start and end meet inside the first sequence, of the first `most` or as many as are cheap."""
-    length = int(family.lengths[0])
-    if length < 5 * _SHORTEST_OFFSET:
+def likely_rotations(family: Family) -> list[Rotation]:
+    """Those whose start and end meet inside the first sequence, of as many as are cheap to check."""
+    length, most = int(family.lengths[0]), _MOST_CHECKED // 10 if family.type == "protein" else _MOST_CHECKED
+    sequences = np.flatnonzero(np.abs(family.lengths - length) < _OTHER_LENGTH * length)[1:most]
+    if length < 5 * _SHORTEST_OFFSET or not len(sequences):
         return []
-    index, found, slack = _Index(family), [], max(_SLACK, _SLACK_SHARE * length)
-    most = most or (_MOST_CHECKED // 10 if family.type == "protein" else _MOST_CHECKED)
-    size = min(_END, length // 3)
-    for sequence in np.flatnonzero(np.abs(family.lengths - length) < 0.2 * length)[1:most].tolist():
-        codes = family.codes[family.span(sequence)]
-        start = index.place_of(codes[:size])
-        if start is None or not _SHORTEST_OFFSET <= start % length <= length - _SHORTEST_OFFSET:
-            continue
-        offset = start % length
-        # What passes the first sequence's end must be found again at its start, and the other way round.
-        head, tail = min(size, length - offset), min(size, offset)
-        last, first = index.place_of(codes[-tail:]), index.place_of(codes[:head])
-        if (
-            last is not None
-            and abs(last + tail - offset) <= slack
-            and first is not None
-            and abs(first - offset) <= slack
-        ):
-            found.append(Rotation(sequence, offset))
-    return found
+    circle, slack = Circle(family), max(_SLACK, _SLACK_SHARE * length)
+    found = (circle.rotation_by(sequence, STRICT) for sequence in circle.with_ends_apart(sequences).tolist())
+    return [
+        one
+        for one in found
+        if one and one.start and abs(one.lacking) <= max(slack, min(one.offset, length - one.offset))
+    ]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.core.alignment import Alignment, layout_of
+from dialign.core.layout import Layout
 from dialign.core.sequences import STOP, UNKNOWN_BASE
 from dialign.engine.confidence import spanning_tree
 from dialign.runtime.jit import kernel
@@ -24,6 +25,10 @@ CODONS = 64
 _TRANSITION_ODDS = 2.5
 # A stop in one sequence may be a pseudogene or the gene's end, so it weighs only this much against the others.
 _STOP_ODDS = 0.03
+# A gap that breaks the frame is this much rarer in coding DNA, where it is mostly an error of the sequence.
+_SHIFT_ODDS = 0.03
+# Much that is conserved and does not code has few gaps too, so the lack of one counts for no more than this at a base.
+_MOST_FRAME_BITS = 0.06
 # Homologues whose evidence is counted; more add little, since they are not independent.
 _MOST_SEQUENCES = 200
 # For each regime of selection: how often a change of amino acid is kept, beside a silent one, and the power to which
@@ -36,6 +41,8 @@ class Evidence(NamedTuple):
 
     bits: np.ndarray  # [position, strand, regime]: from all the sequences that share it; 0 if none does
     column: np.ndarray  # [position]: the column of its middle base if it is aligned whole, else -1
+    frame_bits: np.ndarray  # [position]: for its homologues keeping the frame there, or breaking it
+    divergence: float  # the shares of bases that differ, summed over the pairs that were compared
 
 
 @functools.cache
@@ -75,6 +82,26 @@ def _add_substitutions(codons: np.ndarray, nearest: np.ndarray, bits: np.ndarray
                     break
 
 
+def _frame_bits(layout: Layout, edges: list[tuple[int, int]]) -> tuple[np.ndarray, float]:
+    """[column]: for the gaps between these pairs of rows, which in coding DNA are whole codons; and their divergence.
+
+    The rate of the other gaps is that of the family, so it says nothing of sequences that are coding throughout.
+    """
+    bits, expected, divergence = np.zeros(layout.width), 0.0, 0.0
+    for pair in edges:
+        one, other = (span.start + np.flatnonzero(layout.aligned[span]) for span in map(layout.family.span, pair))
+        shared, first, second = np.intersect1d(layout.column_of[one], layout.column_of[other], True, True)
+        first, second = one[first], other[second]
+        divergence += np.count_nonzero(layout.family.codes[first] != layout.family.codes[second]) / max(len(shared), 1)
+        breaks = np.flatnonzero(np.diff(first - second) % 3)
+        rate = len(breaks) / max(len(shared), 1) * (1 - _SHIFT_ODDS) / np.log(2)
+        bits[shared] += rate
+        for side in (breaks, breaks + 1):
+            bits[shared[side]] += np.log2(_SHIFT_ODDS) / 2
+        expected += rate
+    return (bits * _MOST_FRAME_BITS / max(expected, _MOST_FRAME_BITS)).astype(np.float32), divergence
+
+
 def evidence_of(alignment: Alignment, genetic_code: int) -> Evidence:
     layout = layout_of(alignment)
     family, aligned = layout.family, layout.aligned & (layout.family.codes < UNKNOWN_BASE)
@@ -102,4 +129,8 @@ def evidence_of(alignment: Alignment, genetic_code: int) -> Evidence:
     _add_substitutions(codons, np.argsort(earlier, axis=1, kind="stable"), tables.reshape(-1, CODONS, CODONS), totals)
     bits, column = np.zeros((len(at), 2 * len(REGIMES)), np.float32), np.full(len(at), -1)
     bits[ends], column[ends] = totals[triple], np.where(holders[triple] > 1, at[ends - 1], -1)
-    return Evidence(bits.reshape(len(at), 2, -1), column)
+    in_turn = counted[order].tolist()
+    edges = [(in_turn[row], in_turn[earlier[row].argmin()]) for row in range(1, len(in_turn))]
+    of_columns, divergence = _frame_bits(layout, edges)
+    frame_bits = np.convolve(of_columns[at], np.ones(3, np.float32))[: len(at)]
+    return Evidence(bits.reshape(len(at), 2, -1), column, frame_bits, divergence)

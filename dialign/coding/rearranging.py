@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dialign.coding.circles import rotations
-from dialign.coding.inversions import Inversion
+from dialign.coding.circles import Circle
+from dialign.core.misfits import INVERTED, Misfit
 from dialign.core.sequences import Family, Record
-
-_WORD, _PROBED = 11, 400
+from dialign.runtime.events import some_of, warn
 
 
 class Rearrangement(NamedTuple):
@@ -21,33 +20,26 @@ class Rearrangement(NamedTuple):
     end: int
 
 
-def _new_start(first: str, other: str, offset: int) -> int:
-    """Where `other` has the start of `first`, by the first word that it has once near the place that `offset` gives."""
-    expected, twice, reach = len(other) - offset, other + other, max(len(other) // 20, _PROBED)
-    low = max(expected - reach, 0)
-    for at in range(min(_PROBED, len(first) - _WORD)):
-        word, window = first[at : at + _WORD + 5], twice[low : min(expected + reach + at, low + len(other))]
-        if window.count(word) == 1:
-            return (low + window.index(word) - at) % len(other)
-    return expected % len(other)
-
-
 def rotated(family: Family) -> tuple[Family, list[Rearrangement]]:
     """Each circle starts where the first sequence does."""
-    records, changes = list(family.records), []
-    for row, offset in rotations(family, len(family)):
-        record = records[row]
-        if start := _new_start(records[0].residues.upper(), record.residues.upper(), offset):
+    records, changes, lost, circle = list(family.records), [], [], Circle(family)
+    for row, record in enumerate(family.records[1:], 1):
+        if (rotation := circle.rotation_of(row)) is None:
+            lost.append(record.name)
+        elif start := rotation.start:
             records[row] = Record(record.header, record.residues[start:] + record.residues[:start])
             changes.append(Rearrangement(record.name, "rotated", start + 1, len(record)))
+    if lost:
+        advice = "" if family.type == "protein" else "; if they are on the other strand, add --adjust-direction"
+        warn(f"not rotated, since too little of them follows {records[0].name} in order: {some_of(lost)}{advice}")
     return Family(tuple(records), family.type), changes
 
 
-def turned(family: Family, inversions: Iterable[Inversion]) -> tuple[Family, list[Rearrangement]]:
+def turned(family: Family, misfits: Iterable[Misfit]) -> tuple[Family, list[Rearrangement]]:
     records, changes = list(family.records), []
-    for row, start, end in inversions:
+    for row, start, stop in sorted(one.own for one in misfits if one.kind == INVERTED):
         header, residues = records[row].header, records[row].residues
-        inner = Record("", residues[start - 1 : end]).reverse_complement(family.type).residues
-        records[row] = Record(header, residues[: start - 1] + inner + residues[end:])
-        changes.append(Rearrangement(records[row].name, "turned", start, end))
+        inner = Record("", residues[start:stop]).reverse_complement(family.type).residues
+        records[row] = Record(header, residues[:start] + inner + residues[stop:])
+        changes.append(Rearrangement(records[row].name, "turned", start + 1, stop))
     return Family(tuple(records), family.type), changes

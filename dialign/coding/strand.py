@@ -14,6 +14,8 @@ from dialign.scoring.genetic_codes import Translation, amino_acids_of_text
 _CLEAR_WORDS = 4.5
 # Chance seldom gives a chain of diagonals over this threshold, and one of `_CLEAR_WEIGHT` almost never.
 _THRESHOLD, _CLEAR_WEIGHT = 3.0, 8.0
+# A chain of anchors through so many bases must have this many times the bits of the other strand's, and these more.
+_MOST_ANCHORED, _CLEAR_FACTOR, _CLEAR_BITS = 100_000, 2.0, 100.0
 _COMPARED_WITH = 8
 _GUIDES = 30
 _SHORTEST_CODING, _LONG_READING_FRAME = 60, 150
@@ -50,6 +52,26 @@ def _by_words(family: Family) -> np.ndarray:
     return strands
 
 
+def _by_anchors(family: Family, strands: np.ndarray) -> None:
+    """For long sequences, of whose words a sketch has too few, and whose transposons lie on both strands."""
+    unsettled = np.flatnonzero((strands == 0) & (family.lengths * family.lengths[0] > LONG_CELLS)).tolist()
+    if not unsettled:
+        return
+    from dialign.candidates.anchoring import chain_in
+    from dialign.candidates.matches import SENSITIVE, Comparison, family_alphabet, other_strand, whole_box
+
+    alphabet, first = family_alphabet(family), family.codes[family.span(0)]
+    for sequence in unsettled:
+        middle, half = (family.offsets[sequence] + family.offsets[sequence + 1]) // 2, _MOST_ANCHORED // 2
+        own = family.codes[
+            max(middle - half, family.offsets[sequence]) : min(middle + half, family.offsets[sequence + 1])
+        ]
+        both = (Comparison(codes, first, alphabet) for codes in (own, other_strand(own)))
+        forward, backward = (chain_in([one], whole_box(one), SENSITIVE).weight.sum() for one in both)
+        if max(forward, backward) > _CLEAR_FACTOR * min(forward, backward) + _CLEAR_BITS:
+            strands[sequence] = np.sign(forward - backward)
+
+
 def _by_diagonals(both: Family, strands: np.ndarray, translation: Translation | None) -> None:
     count = len(strands)
     finder = finder_for(
@@ -70,6 +92,7 @@ def _by_diagonals(both: Family, strands: np.ndarray, translation: Translation | 
 def on_other_strand(family: Family, translation: Translation | None, thorough: bool) -> list[int]:
     """The sequences whose reverse complement resembles the first sequence's strand more than they do."""
     strands = _by_words(family)
+    _by_anchors(family, strands)
     if thorough and not strands.all():
         _by_diagonals(both_strands(family), strands, translation)
     return np.flatnonzero(strands < 0).tolist()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dialign.core.diagonals import Trace
+from dialign.core.misfits import Misfit
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, as_bytes, concatenated_ranges, offsets_of, owners
 from dialign.core.tree import Tree, average_linkage
@@ -36,6 +37,7 @@ class Layout:
     padding: tuple[int, ...] = ()  # but only once a column of gaps is put back before each of these
     is_folded: bool = False  # it was aligned as structural RNA, whatever its letters
     coding: tuple[int, int] | None = None  # of transcripts: the first column of codons, and the one after the last
+    misfits: tuple[Misfit, ...] | None = None  # None until it has been audited
 
     @classmethod
     def of(

@@ -60,6 +60,14 @@ class Runs(NamedTuple):
         run = self.run_at(positions)
         return self.column[run] + positions - self.edges[run]
 
+    def positions_at(self, columns: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """[row, one of the columns]: the position of the row's first residue at or after it."""
+        rows, width = np.arange(len(offsets) - 1)[:, None], max(self.width, int(columns.max())) + 1
+        owner = np.searchsorted(offsets, self.edges[:-1], "right") - 1
+        run = np.searchsorted(owner * width + self.column + self.lengths, rows * width + columns, "right")
+        inside = np.maximum(columns - np.append(self.column, 0)[run], 0)
+        return np.minimum(self.edges[run] + inside, offsets[1:, None])
+
     def column_sums(self, weights: np.ndarray | None, width: int) -> np.ndarray:
         """For each column, the sum of the weights of the runs that cover it; without weights, their number."""
         steps = np.bincount(self.column, weights, width + 1)

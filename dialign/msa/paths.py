@@ -1,4 +1,4 @@
-"""What joins and placements share: a band round a guide, and the last touches to the path through it.
+"""What joins and placements share: the last touches to the cells of two sides, and to the path through them.
 
 A gap in a repeat goes to the repeat's left end, so that all rows put it in one place. Between near copies, an end
 that matches no better than chance is left unpaired.
@@ -7,16 +7,13 @@ that matches no better than chance is left unpaired.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import UNKNOWN, Profile, outline
 from dialign.backends.inheritance import CHANGE_BITS, Inheritance, Sites
-from dialign.candidates.bands import Band, Margins, band_of, widened
-from dialign.candidates.guides import guide_of
-from dialign.candidates.windows import narrow
 from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import offsets_of
 from dialign.core.stretches import long_stretch
@@ -25,8 +22,6 @@ from dialign.runtime.jit import helper, kernel
 
 # A foreign stretch leaves at least this much doubt for each residue, so a pair with less in all has none.
 _LEAST_DOUBT = 0.25
-_WIDENINGS = 4
-_NARROWED_FROM = 10_000
 # Confidence is rounded to steps of this size, so that a sure stretch is one run.
 _CONFIDENCE_STEPS = 100
 _SURE = 0.97
@@ -43,32 +38,6 @@ def mass_of(profile: Profile, start: int, stop: int) -> float:
     for column in range(start, stop):
         total += profile.present[column]
     return total
-
-
-@helper
-def _uncross(kept: np.ndarray, partner: np.ndarray, step: int) -> None:
-    """Going by `step`, unpair each kept row whose partner is not beyond that of the last row that was cut out."""
-    limit, first = -1, 0 if step > 0 else len(kept) - 1
-    for index in range(first + step, first + step * len(kept), step):
-        row = kept[index]
-        for cut in range(row - step, kept[index - step], -step):
-            if partner[cut] >= 0:
-                limit = partner[cut]
-                break
-        if limit >= 0 and step * (partner[row] - limit) <= 0:
-            partner[row] = -1
-
-
-@kernel
-def _follow(band: Band, path: Path, whole: Path) -> None:
-    """Put the path through the band into `whole`, which holds the guide. Pairs that cross a splice are left out."""
-    for index, row in enumerate(band.rows):
-        column = path.partner[index]
-        whole.partner[row] = band.columns[column] if column >= 0 else -1
-        whole.probability[row] = path.probability[index]
-        whole.paired[row] = path.paired[index]
-    _uncross(band.rows, whole.partner, 1)
-    _uncross(band.rows, whole.partner, -1)
 
 
 @helper
@@ -181,48 +150,6 @@ def tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches
     _tidy(first, second, path, spans, touches, math.log2(letters))
 
 
-def guide_between(first: Profile, second: Profile, letters: int) -> np.ndarray:
-    """From exact matches between the likeliest sequences of the two."""
-    if first.present.min() > 0.5 and second.present.min() > 0.5:
-        return guide_of(first.letter, second.letter, letters)
-    rows, columns = (np.flatnonzero(profile.present > 0.5) for profile in (first, second))
-    partner = np.full(first.width, -1, np.int32)
-    partner[rows] = np.append(columns, -1)[guide_of(first.letter[rows], second.letter[columns], letters)]
-    return partner
-
-
-def sufficient_bands(
-    pairs: Sequence[tuple[Profile, Profile]],
-    guides: Sequence[np.ndarray],
-    cells_in: Callable[[dict[int, Band]], list[tuple[Diagonals, float]]],
-) -> list[tuple[Band, Diagonals, float]]:
-    """For each pair, the narrowest band round its guide that holds the probable cells; those; and bits of evidence.
-
-    `cells_in` gets bands by the numbers of their pairs.
-    """
-    waiting, found = dict.fromkeys(range(len(pairs)), Margins()), {}
-    for _ in range(_WIDENINGS):
-        bands = {one: band_of(*pairs[one], guides[one], margins) for one, margins in waiting.items()}
-        for band in bands.values():
-            if len(band.rows) > _NARROWED_FROM:
-                narrow(band.window)
-        for (one, band), (cells, evidence) in zip(bands.items(), cells_in(bands), strict=True):
-            found[one] = band, cells, evidence + _spliced_out(pairs[one][0], guides[one], band)
-            if wider := widened(waiting.pop(one), band, cells, pairs[one][0].width):
-                waiting[one] = wider
-        if not waiting:
-            break
-    return list(found.values())
-
-
-def _spliced_out(first: Profile, guide: np.ndarray, band: Band) -> int:
-    """Each known pair that the band leaves out counts as a bit."""
-    if band.splice.max() < 0:
-        return 0
-    known = np.count_nonzero((guide >= 0) & (first.letter != UNKNOWN))
-    return int(known - np.count_nonzero(guide[band.rows] >= 0))
-
-
 def outline_at(profile: Profile, columns: np.ndarray | slice) -> Profile:
     return outline(profile.letter[columns], profile.present[columns])
 
@@ -261,10 +188,3 @@ def inherited(
     is_kept = np.ones(cells.size, bool)
     is_kept[chosen] = inheritance.of_cells(some, ends, inheritance.of_residues(some, ends, CHANGE_BITS)) > 0.5
     return cells.take(is_kept)
-
-
-def whole_path(band: Band, path: Path, guide: np.ndarray) -> Path:
-    """The path through the band, and the guide where that was cut out."""
-    whole = Path(guide.copy(), np.ones(len(guide), np.float32), np.ones(len(guide), np.float32))
-    _follow(band, path, whole)
-    return whole

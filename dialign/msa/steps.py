@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.base import finder_for
-from dialign.candidates.seeds import Seeds
+from dialign.candidates.pins import Pins
 from dialign.candidates.windows import is_long, narrow
 from dialign.core.anchors import anchor_diagonals
 from dialign.core.diagonals import Diagonals, Pairs, Trace, cells_of, join_diagonals
@@ -176,6 +176,6 @@ class Run:
         offsets = self.family.offsets
         if pairs := np.column_stack([first, second])[long].tolist():
             with stage("seeds", 0.1):
-                seeds = Seeds(self.family, self.settings.translation)
-                pins = map_in_threads(lambda pair: seeds.pins(*pair).shifted(*offsets[pair]), pairs, self.threads)
-                insert_greedily(self.bounds, join_diagonals(pins))
+                pins = Pins(self.family, self.settings.translation)
+                found = map_in_threads(lambda pair: pins.of(*pair).shifted(*offsets[pair]), pairs, self.threads)
+                insert_greedily(self.bounds, join_diagonals(found))

@@ -10,9 +10,10 @@ from dialign.backends.ancestral.cells import Side, problem_of
 from dialign.backends.ancestral.model import model_for
 from dialign.backends.ancestral.profiles import likeliest_length
 from dialign.backends.posterior.recurrence import AncestorMachine
+from dialign.candidates.guides import seeded_guide
 from dialign.core.diagonals import Pairs
 from dialign.core.sequences import encode
-from dialign.msa.clades.meeting import interleaved, meet, seeded_guide
+from dialign.msa.clades.meeting import interleaved, meet
 from dialign.scoring.evolution import RATES, shipped_evolution
 
 MAKERS = {"protein": protein, "dna": dna}
@@ -112,7 +113,7 @@ def test_a_band_finds_what_the_full_matrix_does(kind, seed, length):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_path_keeps_its_order_where_a_splice_does_not_hold(monkeypatch, seed):
-    monkeypatch.setattr("dialign.msa.paths._WIDENINGS", 1)
+    monkeypatch.setattr("dialign.candidates.widening._WIDENINGS", 1)
     random = np.random.default_rng(seed)
     left, right = dna(random, 300), dna(random, 300)
     sequences = left + "N" * 200 + right, left + dna(random, 200) + right

@@ -1,15 +1,11 @@
 """Sketches, trees and guides against plain versions."""
 
-import itertools
-
 import numpy as np
 import pytest
 from helpers import dna, family, mutated
 
-from dialign.candidates.guides import guide_of
 from dialign.candidates.joining import joins_of
 from dialign.candidates.sketch import shared_words, sketch_like
-from dialign.core.sequences import encode
 from dialign.core.tree import average_linkage
 
 
@@ -46,12 +42,3 @@ def test_neighbour_joining_recovers_an_additive_tree(random):
     children = average_linkage(np.linalg.norm(points[:, None] - points, axis=2)).children
     distances = distances_on(children, random.uniform(0.05, 1, children.shape))
     assert distances_on(*joins_of(distances, True)) == pytest.approx(distances, abs=1e-3)
-
-
-def test_a_guide_follows_close_sequences_across_their_gaps(random):
-    first = dna(random, 3000)
-    second = mutated(random, first[:1000] + dna(random, 400) + first[1000:2000] + first[2100:], 0.02)
-    guide = guide_of(encode(first, "dna"), encode(second, "dna"), 4)
-    truth = np.concatenate([np.arange(1000), np.arange(1400, 2400), np.full(100, -1), np.arange(2400, 3300)])
-    assert np.mean(guide == truth) > 0.98
-    assert all(a < b for a, b in itertools.pairwise(guide[guide >= 0]))

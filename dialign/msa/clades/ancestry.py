@@ -35,8 +35,9 @@ def tree_of(family: Family, runs: Runs, width: int, model: FamilyModel) -> Joins
     codes = np.full((len(family), width), _GAP, np.uint8)
     codes[owners(family.offsets), runs.columns()] = np.where(family.codes < family.unknown, family.codes, _GAP)
     overlaps, differences = np.zeros((2, len(family), len(family)), np.float32)
-    is_shared = np.count_nonzero(codes != _GAP, axis=0) > 1
-    sizes, codes = np.count_nonzero(codes != _GAP, axis=1), codes[:, is_shared]
+    is_known = codes != _GAP
+    spans = width - is_known.argmax(axis=1) - is_known[:, ::-1].argmax(axis=1)
+    sizes, codes = np.count_nonzero(is_known, axis=1), codes[:, np.count_nonzero(is_known, axis=0) > 1]
     for start in range(0, codes.shape[1], _COLUMNS_AT_ONCE):
         part = codes[:, start : start + _COLUMNS_AT_ONCE]
         known = (part != _GAP).astype(np.float32)
@@ -53,7 +54,7 @@ def tree_of(family: Family, runs: Runs, width: int, model: FamilyModel) -> Joins
     expected = 1 - np.exp(np.outer(_LENGTHS, spectrum.decay)) @ same
     distances = np.interp(differences / np.maximum(overlaps, 1), expected, _LENGTHS)
     np.fill_diagonal(overlaps, sizes)
-    return tree_by_distances(distances, overlaps)
+    return tree_by_distances(distances, overlaps, spans)
 
 
 @kernel

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import Profile
-from dialign.msa.clades.meeting import Meeting, extent_of, meet_anew, seeded_guide
+from dialign.candidates.guides import seeded_guide
+from dialign.core.diagonals import LONG_CELLS
+from dialign.msa.clades.meeting import Meeting, extent_of, meet_anew
 from dialign.msa.paths import NEARLY_SAME
 
 
@@ -37,10 +39,14 @@ LONGEST_UNSEEDED = 60
 _FAR_LENGTH = 1.15
 
 
-def _is_close(reach: Reach, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
+def _is_close(type: str, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
+    reach = REACHES[type]
     paired, overlap, _, in_blocks = extent_of(first, second, meeting.partner)
     if meeting.evidence < math.log2(max(first.width, second.width)) + _LEAST_EVIDENCE:
         return False
+    # The engine would have no more than the same anchors to go by, and half of a locus may be foreign to the other.
+    if first.width * second.width > LONG_CELLS and type != "protein":
+        return True
     if paired < max(_LEAST_PAIRED * overlap, 1) or meeting.length > min(
         reach.length * (1 + _LENGTH_GAIN * below), _LONGEST
     ):
@@ -52,15 +58,17 @@ def _is_close(reach: Reach, first: Profile, second: Profile, meeting: Meeting, b
     return doubt < min(reach.doubt * (1 + _DOUBT_GAIN * below) * max(paired / reach.usual_width, 1), _MOST_DOUBT)
 
 
-def close_meeting(model: FamilyModel, first: Profile, second: Profile, below: float) -> Meeting | None:
+def close_meeting(
+    model: FamilyModel, first: Profile, second: Profile, below: float, threads: int = 1
+) -> Meeting | None:
     """The alignment of two profiles, if they are close. `below` is the length of all the branches under the two."""
-    guide = seeded_guide(model, first, second)
+    guide = seeded_guide(model, first, second, threads)
     extent = extent_of(first, second, guide)
     shorter, longer = sorted((first.width, second.width))
     if extent.paired < _LEAST_GUIDED * extent.overlap and shorter > min(LONGEST_UNSEEDED, longer // 2):
         return None
-    meeting = meet_anew(model, first, second, guide, _LONGEST)
-    return meeting if _is_close(REACHES[model.type], first, second, meeting, below) else None
+    meeting = meet_anew(model, first, second, guide, _LONGEST, threads)
+    return meeting if _is_close(model.type, first, second, meeting, below) else None
 
 
 def is_far(model: FamilyModel, first: Profile, second: Profile, most_doubt: float) -> bool:

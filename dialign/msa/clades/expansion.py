@@ -8,7 +8,7 @@ from dialign.core.runs import Runs
 from dialign.engine.confidence import VOUCHED
 from dialign.engine.ranks import in_blocks, is_joined
 from dialign.msa.clades.gathering import Gathering
-from dialign.msa.finish.stage import Draft
+from dialign.msa.finish.draft import Draft
 from dialign.msa.plan import MOST_TOGETHER
 from dialign.msa.steps import Columns
 

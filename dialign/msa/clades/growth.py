@@ -6,6 +6,7 @@ two unrelated, is not made: those are left to the engine, which compares many pa
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ _HOSTS_TRIED = 4
 _ROUNDS = 4
 _TASKS = 32
 _LEADER_PRESENCE = 0.3
-Meets = Callable[[FamilyModel, Profile, Profile, float], Meeting | None]
+Meets = Callable[[FamilyModel, Profile, Profile, float, int], Meeting | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +121,10 @@ class Grower:
                 made.append(self.model.leaf(self.family.records[node.sequence].residues))
         return made[0]
 
-    def joined(self, left: _Grown, right: _Grown) -> _Grown | None:
+    def joined(self, left: _Grown, right: _Grown, threads: int = 1) -> _Grown | None:
         first, second = self.profile(left), self.profile(right)
         below = sum(one.node.substitutions / one.node.width for one in (left, right))
-        meeting = self.meets(self.model, first, second, below)
+        meeting = self.meets(self.model, first, second, below, threads)
         if meeting is None:
             return None
         a, b = left.node, right.node
@@ -142,7 +143,7 @@ class Grower:
         )
         return _Grown(node, self.model.joined(first, second, columns, lengths))
 
-    def climb(self, tree: Tree, top: int, ready: dict[int, _Grown]) -> tuple[_Grown, list[Node]]:
+    def climb(self, tree: Tree, top: int, ready: dict[int, _Grown], threads: int) -> tuple[_Grown, list[Node]]:
         """The clade that reaches node `top`, and those set aside on the way. `ready` has the nodes to start from."""
         aside: list[Node] = []
         waiting, made = [(top, False)], []
@@ -157,7 +158,7 @@ class Grower:
             else:
                 right, left = made.pop(), made.pop()
                 left, right = (_Grown(one.node, self.profile(one)) for one in (left, right))
-                if (grown := self.joined(left, right)) is None:
+                if (grown := self.joined(left, right, threads)) is None:
                     lesser, grown = sorted((left, right), key=lambda one: one.node.size * one.node.width)
                     aside.append(lesser.node)
                 made.append(grown)
@@ -171,8 +172,9 @@ class Grower:
         # The first wave of the first round is most of the work, and its clades are small to send back.
         is_large = not any(node.children for node in nodes) and leaders.offsets[-1] > WORTH_FORKING
         for wave, tops in enumerate(tree.waves(_TASKS)):
+            climb = functools.partial(self.climb, tree, ready=ready, threads=max(threads // len(tops), 1))
             with stage("close relatives", 0.6):
-                results = map_in_workers(lambda top: self.climb(tree, top, ready), tops, threads, is_large and not wave)
+                results = map_in_workers(climb, tops, threads, is_large and not wave)
             for top, (grown, left_over) in zip(tops, results, strict=True):
                 ready[top] = grown
                 aside += left_over

@@ -64,15 +64,6 @@ def loops_of(runs: Runs, offsets: np.ndarray, width: int) -> np.ndarray:
     return np.flatnonzero(np.diff(is_inside[site], prepend=False, append=False)).reshape(-1, 2)
 
 
-def _cut_at(runs: Runs, offsets: np.ndarray, columns: np.ndarray, width: int) -> np.ndarray:
-    """[sequence, cut]: the position of its first residue at or after each of the columns."""
-    rows = np.arange(len(offsets) - 1)[:, None]
-    owner = np.searchsorted(offsets, runs.edges[:-1], "right") - 1
-    run = np.searchsorted(owner * (width + 1) + runs.column + runs.lengths, rows * (width + 1) + columns, "right")
-    inside = np.maximum(columns - np.append(runs.column, 0)[run], 0)
-    return np.minimum(runs.edges[run] + inside, offsets[1:, None])
-
-
 def _kinds(runs: Runs, offsets: np.ndarray) -> np.ndarray:
     """Numbers the pieces alike that have the same columns."""
     columns, kinds = runs.columns(), dict[bytes, int]()
@@ -102,7 +93,7 @@ def _of_clade(family: Family, runs: Runs, width: int, settings: Settings) -> tup
     loops = loops_of(runs, family.offsets, width)
     if len(loops) == 0:
         return runs, width
-    cuts = _cut_at(runs, family.offsets, loops.ravel(), width).reshape(len(family), -1, 2)
+    cuts = runs.positions_at(loops.ravel(), family.offsets).reshape(len(family), -1, 2)
     runs, inner = runs.cut(cuts.ravel()), replace(settings, threads=max(settings.threads // len(loops), 1))
 
     def of_loop(loop: int) -> Runs:

@@ -9,23 +9,17 @@ import numpy as np
 from dialign.backends.ancestral.cells import LEAST_LENGTH, Side, ancestor_cells
 from dialign.backends.ancestral.model import FamilyModel
 from dialign.backends.ancestral.profiles import Profile, likeliest_length
-from dialign.candidates.bands import Band
+from dialign.candidates.bands import Band, Margins
+from dialign.candidates.pieces import piece_corners
+from dialign.candidates.widening import Guided, margins_for, sufficient_bands, whole_path
+from dialign.core.diagonals import Diagonals
 from dialign.engine.confidence import VOUCHED
 from dialign.engine.drawing import drawn_cells
-from dialign.engine.path import Costs, best_path
+from dialign.engine.path import Costs, Path, best_path
 from dialign.engine.path import Side as PathSide
-from dialign.msa.paths import (
-    NEARLY_SAME,
-    SURELY_PRESENT,
-    guide_between,
-    inherited,
-    mass_of,
-    outline_at,
-    sufficient_bands,
-    tidy,
-    whole_path,
-)
+from dialign.msa.paths import NEARLY_SAME, SURELY_PRESENT, inherited, mass_of, outline_at, tidy
 from dialign.runtime.jit import kernel
+from dialign.runtime.threads import in_threads
 
 _BRIDGE = 0.1
 _TOP = np.zeros(1, np.int64)
@@ -42,10 +36,6 @@ class Meeting(NamedTuple):
     probability: np.ndarray  # float32, of each of those pairs
     length: float  # of the path between the two ancestors
     evidence: float  # in bits, that they are related at all
-
-
-def seeded_guide(model: FamilyModel, first: Profile, second: Profile) -> np.ndarray:
-    return guide_between(first, second, len(model.spectrum.frequencies))
 
 
 class Extent(NamedTuple):
@@ -87,6 +77,33 @@ def guessed_length(model: FamilyModel, first: Profile, second: Profile, guide: n
     return likeliest_length(model.spectrum, first, second, guide) + _UNGUIDED_LENGTH * (1 - paired / overlap) ** 2
 
 
+def _path_in(
+    model: FamilyModel,
+    sides: tuple[Side, Side],
+    guide: np.ndarray,
+    margins: Margins,
+    length: float,
+    random: np.random.Generator | None,
+) -> tuple[Path, float]:
+    """Through one piece, whose sides are runs of columns; and its bits of evidence."""
+    first, second = (outline_at(side.profile, slice(side.columns[0], side.columns[-1] + 1)) for side in sides)
+
+    def cells_of(bands: dict[int, Band]) -> list[tuple[Diagonals, float]]:
+        kept = (side._replace(columns=own + side.columns[0]) for side, own in zip(sides, bands[0][:2], strict=True))
+        return [ancestor_cells(model, (next(kept), next(kept)), bands[0].window, length)]
+
+    (banded,) = sufficient_bands(model, [Guided(first, second, guide, margins)], cells_of)
+    band, _, cells, evidence = banded
+    rows, columns = (PathSide.of_sequence(len(kept)) for kept in (band.rows, band.columns))
+    cells = inherited(model, cells, _TOP, lambda _: (outline_at(first, band.rows), outline_at(second, band.columns)))
+    costs = Costs(model.gaps.jump, _BRIDGE, model.gaps.caution)
+    path = best_path(drawn_cells(cells, random) if random else cells, rows, columns, costs)
+    if random:
+        is_taken = path.partner[cells.first] == cells.second
+        path.probability[cells.first[is_taken]] = cells.weight[is_taken]
+    return whole_path(banded, path), evidence
+
+
 def meet(
     model: FamilyModel,
     first: Profile,
@@ -95,29 +112,31 @@ def meet(
     length: float,
     open_ends: tuple[bool, bool] = OPEN_ENDS,
     random: np.random.Generator | None = None,
+    threads: int = 1,
 ) -> Meeting:
     """At the given length of branch; the result has the length that it suggests. With `random`, the path is drawn."""
+    margins = margins_for(guide, second.width)
+    corners = piece_corners(first, second, guide, margins)
+    pieces = range(len(corners) - 1)
+    randoms = random.spawn(len(pieces)) if random and len(pieces) > 1 else [random] * len(pieces)
 
-    def sides_in(band: Band) -> tuple[Side, Side]:
-        return Side(first, band.rows, open_ends), Side(second, band.columns, open_ends)
+    def of_piece(piece: int) -> tuple[Path, float]:
+        (top, left), (bottom, right) = corners[piece : piece + 2]
+        ends = open_ends[0] and piece == 0, open_ends[1] and piece == pieces[-1]
+        rows, columns = np.arange(top, bottom, dtype=np.int32), np.arange(left, right, dtype=np.int32)
+        own = np.maximum(guide[top:bottom] - left, -1)
+        sides = Side(first, rows, ends), Side(second, columns, ends)
+        path, evidence = _path_in(model, sides, own, margins, length, randoms[piece])
+        path.partner[path.partner >= 0] += left
+        return path, evidence
 
-    ((band, cells, evidence),) = sufficient_bands(
-        [(first, second)], [guide], lambda bands: [ancestor_cells(model, sides_in(bands[0]), bands[0].window, length)]
-    )
-    sides = sides_in(band)
-    rows, columns = (PathSide.of_sequence(len(side.columns)) for side in sides)
-    cells = inherited(model, cells, _TOP, lambda _: (outline_at(first, band.rows), outline_at(second, band.columns)))
-    costs = Costs(model.gaps.jump, _BRIDGE, model.gaps.caution)
-    path = best_path(drawn_cells(cells, random) if random else cells, rows, columns, costs)
-    if random:
-        is_taken = path.partner[cells.first] == cells.second
-        path.probability[cells.first[is_taken]] = cells.weight[is_taken]
-    whole, spans = whole_path(band, path, guide), np.array([[[0, first.width], [0, second.width]]])
+    paths, evidence = zip(*(in_threads(of_piece, pieces, threads) if len(pieces) > 1 else [of_piece(0)]), strict=True)
+    whole = Path(*map(np.concatenate, zip(*paths, strict=True)))
+    spans = np.array([[[0, first.width], [0, second.width]]])
     touches = np.array([[*(is_open and length < NEARLY_SAME for is_open in open_ends), True]])
     tidy(first, second, whole, spans, touches, len(model.spectrum.frequencies))
-    return Meeting(
-        whole.partner, whole.probability, likeliest_length(model.spectrum, first, second, whole.partner), evidence
-    )
+    length = likeliest_length(model.spectrum, first, second, whole.partner)
+    return Meeting(whole.partner, whole.probability, length, sum(evidence))
 
 
 def vouched(probability: np.ndarray, residues: np.ndarray) -> np.ndarray:
@@ -125,13 +144,15 @@ def vouched(probability: np.ndarray, residues: np.ndarray) -> np.ndarray:
     return np.maximum(probability, np.float32(VOUCHED) * (residues > 1))
 
 
-def meet_anew(model: FamilyModel, first: Profile, second: Profile, guide: np.ndarray, longest: float) -> Meeting:
+def meet_anew(
+    model: FamilyModel, first: Profile, second: Profile, guide: np.ndarray, longest: float, threads: int = 1
+) -> Meeting:
     """Where the length of the branch is not known. No second pass is made at a length over `longest`."""
     guess = max(guessed_length(model, first, second, guide), LEAST_LENGTH)
-    meeting = meet(model, first, second, guide, guess)
+    meeting = meet(model, first, second, guide, guess, threads=threads)
     length = max(meeting.length, LEAST_LENGTH)
     if max(length / guess, guess / length) > _MISJUDGED and length < longest:
-        return meet(model, first, second, guide, length)
+        return meet(model, first, second, guide, length, threads=threads)
     return meeting
 
 

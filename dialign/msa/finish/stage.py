@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dialign.core.layout import Layout
+from dialign.core.misfits import MISSED, Misfit
 from dialign.core.runs import NO_COLUMN, Runs, join_runs
 from dialign.core.sequences import Family, concatenated_ranges
 from dialign.core.stretches import at_ends, stretches_of
+from dialign.msa.finish.audit import Audit
 from dialign.msa.finish.claims import shared_columns, with_twins_joined
+from dialign.msa.finish.draft import Draft
+from dialign.msa.finish.misfits import misfits_of
 from dialign.msa.finish.packing import packed
 from dialign.msa.finish.unknowns import with_unknowns_filled
 from dialign.msa.settings import Settings
-
-
-class Draft(NamedTuple):
-    """No column holds two stretches that are known to be unrelated."""
-
-    runs: Runs
-    is_spare: np.ndarray  # [column]: it has no place of its own, so its residues are packed with others
-    # Where an alignment was given: its columns, which all stay; and how many of the first rows cannot move.
-    is_given: np.ndarray | None = None
-    given_rows: int = 0
+from dialign.runtime.events import stage
 
 
 def _lone_without_place(runs: Runs, family: Family, counts: np.ndarray) -> np.ndarray:
@@ -47,7 +40,33 @@ def _is_in_order(runs: Runs, family: Family) -> bool:
     return bool(np.isin(runs.edges[backwards + 1], family.offsets).all())
 
 
+def audited(family: Family, draft: Draft, may_mend: bool) -> tuple[Draft, tuple[Misfit, ...]]:
+    """With the missed matches put in, and those that are left to report."""
+    if len(family) < 2:
+        return draft, ()
+    audit, left = Audit(family, draft.runs, len(draft.is_spare)), []
+    for found in sorted(audit.findings(), key=lambda one: one.own[0] - one.own[1]):
+        if found.kind != MISSED:
+            left.append(found)
+        elif may_mend and max(found.rows) >= draft.given_rows:
+            from dialign.msa.finish.mending import mended
+
+            draft = mended(audit.model, family, draft, found)
+        elif audit.is_long(found) and not (audit.has_partners(found.own) and audit.has_partners(found.other)):
+            left.append(found)
+    return draft, misfits_of(audit, left)
+
+
+def misfits_in(layout: Layout) -> tuple[Misfit, ...]:
+    """Those that `finished` found; or else by an audit of the layout as it stands."""
+    if layout.misfits is not None:
+        return layout.misfits
+    return audited(layout.family, Draft(layout.runs, np.zeros(layout.width, bool)), False)[1]
+
+
 def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
+    with stage("audit", 0.3):
+        draft, misfits = audited(family, draft, settings.slides_gaps)
     runs, width, least = draft.runs, len(draft.is_spare), settings.least_confidence
     if settings.slides_gaps:
         from dialign.msa.finish.equal_gaps import with_gaps_settled
@@ -73,4 +92,4 @@ def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
     runs = runs.split_by(is_shared)
     # With nothing to compare it to, a single sequence is written back as it is.
     claimed = ((runs.confidence >= least) & (runs.confidence > 0) & is_shared[runs.column]) | (len(family) == 1)
-    return Layout(family, runs, claimed, settings.gives.probabilities and not draft.given_rows, width)
+    return Layout(family, runs, claimed, settings.gives.probabilities and not draft.given_rows, width, misfits=misfits)

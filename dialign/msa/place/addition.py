@@ -14,7 +14,8 @@ from dialign.core.sequences import Cut, Family, offsets_of
 from dialign.core.stretches import stretches_of
 from dialign.errors import InputError
 from dialign.msa.finish.claims import shared_columns
-from dialign.msa.finish.stage import Draft, finished
+from dialign.msa.finish.draft import Draft
+from dialign.msa.finish.stage import finished
 from dialign.msa.place.base import Base, with_gaps_used
 from dialign.msa.place.insertions import with_insertions
 from dialign.msa.place.partners import Group, place

@@ -1,4 +1,4 @@
-"""The paths of sequences through their HMMs: over all cells, or in a band round a guide of exact matches."""
+"""The paths of sequences through their HMMs: over all cells, or in a band round a guide."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ from dialign.backends.hmm.building import Hmm
 from dialign.backends.hmm.cells import Batch, hmm_cells
 from dialign.backends.hmm.residues import Residues
 from dialign.candidates.bands import Band
+from dialign.candidates.guides import seeded_guide
+from dialign.candidates.widening import Guided, margins_for, sufficient_bands, whole_path
 from dialign.core.diagonals import Diagonals, Window, join_diagonals
 from dialign.core.sequences import offsets_of
 from dialign.engine.path import Costs, Path, Side, best_path
-from dialign.msa.paths import guide_between, inherited, outline_at, sufficient_bands, whole_path
+from dialign.msa.paths import inherited, outline_at
 
 COSTS = Costs(gap=0.15, bridge=0.01, caution=0.02)
 
@@ -57,7 +59,10 @@ def paths_in_bands(meetings: Meetings) -> tuple[Path, np.ndarray]:
     model, _, batch, hmms, is_close = meetings
     offsets, whole = batch.residues.offsets, batch.residues
     pairs = list(map(meetings.sides, range(len(batch.which))))
-    guides = [guide_between(*pair, len(model.spectrum.frequencies)) for pair in pairs]
+    guides = (seeded_guide(model, *pair) for pair in pairs)
+    guided = [
+        Guided(*pair, guide, margins_for(guide, pair[1].width)) for pair, guide in zip(pairs, guides, strict=True)
+    ]
 
     def cells_in(bands: dict[int, Band]) -> list[tuple[Diagonals, float]]:
         rows = np.concatenate([band.rows + offsets[one] for one, band in bands.items()])
@@ -76,12 +81,13 @@ def paths_in_bands(meetings: Meetings) -> tuple[Path, np.ndarray]:
         (first, second), band = pairs[one], bands[one]
         return (outline_at(first, band.rows), outline_at(second, band.columns)) if is_close[one] else None
 
-    bands, cells, evidence = zip(*sufficient_bands(pairs, guides, cells_in), strict=True)
+    found = sufficient_bands(model, guided, cells_in)
+    bands, _, cells, evidence = zip(*found, strict=True)
     starts, width = offsets_of(len(band.rows) for band in bands), max(len(band.columns) for band in bands)
     joined = join_diagonals([own.shifted(start, 0) for own, start in zip(cells, starts.tolist(), strict=False)])
     path = _path(inherited(model, joined, starts[:-1], sides_in_band, np.diff(starts)), starts, width)
     parts = (Path(*(array[a:b] for array in path)) for a, b in itertools.pairwise(starts))
-    return Path(*map(np.concatenate, zip(*map(whole_path, bands, parts, guides), strict=True))), np.array(evidence)
+    return Path(*map(np.concatenate, zip(*map(whole_path, found, parts), strict=True))), np.array(evidence)
 
 
 def _tracks_in(band: Band, hmm: Hmm) -> np.ndarray:

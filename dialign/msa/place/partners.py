@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.base import finder_for
-from dialign.candidates.seeds import Seeds
+from dialign.candidates.pins import Pins
 from dialign.candidates.sketch import representatives, similarities, sketch_of
 from dialign.candidates.windows import is_long, narrow
 from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs, cells_of, single_cells
@@ -90,7 +90,7 @@ class _Batch:
         similarity = similarities(sketch, np.arange(len(lengths)), np.arange(len(base.family)))
         self.partners = [_partners(row, spread) for row in similarity]
         any_long = lengths[: len(base.family)].max() * lengths[len(base.family) :].max() > LONG_CELLS
-        self.seeds = Seeds(self.family, settings.translation) if any_long else None
+        self.pins = Pins(self.family, settings.translation) if any_long else None
         surveyed = np.linspace(len(base.family), len(lengths) - 1, surveyed_pairs(self.family)).astype(int).tolist()
         chosen = {(new, self.partners[new][turn % len(self.partners[new])]) for turn, new in enumerate(surveyed)}
         self.finder.survey([self.pairs([pair]) for pair in sorted(chosen)], settings.threads)
@@ -100,9 +100,9 @@ class _Batch:
         first, second = np.array(chosen).T
         pairs = Pairs.whole(self.family.lengths, first, second)
         for pair in np.flatnonzero(is_long(self.family.lengths, first, second)).tolist():
-            assert self.seeds is not None
+            assert self.pins is not None
             window = pairs.window(pair)
-            window.lower[:], window.upper[:] = self.seeds.window(first[pair], second[pair])
+            window.lower[:], window.upper[:] = self.pins.window(first[pair], second[pair])
             narrow(window)
         return pairs
 
