@@ -2,11 +2,13 @@
 
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from dialign.core.sequences import AMINO_ACIDS, BASES, Family, Record
 from dialign.scoring.genetic_codes import translate
@@ -20,6 +22,10 @@ BACKENDS = ["posterior", "dialign", "gap4", "dontcare", "affine"]
 def run(*arguments, stdin=None, env=None, cwd=None):
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, input=stdin, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
+
+
+def needs(program):
+    return pytest.mark.skipif(shutil.which(program) is None, reason=f"{program} is not installed")
 
 
 def protein(random, length):

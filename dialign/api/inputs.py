@@ -9,7 +9,7 @@ import numpy as np
 from dialign.api.remarks import Remarks
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
-from dialign.core.sequences import Family, Record, settle_type
+from dialign.core.sequences import Family, Record, settle_type, with_turned
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, naming, read_records, text_limit
 from dialign.msa.settings import Settings
@@ -89,7 +89,7 @@ def on_one_strand(family: Family, translation: Translation | None, flips: bool, 
     names, remarks = [family.records[sequence].name for sequence in sorted(flipped)], Remarks()
     if flipped and flips:
         remarks.notes.append(f"reverse-complemented: {', '.join(names)}")
-        records = (r.reverse_complement(family.type) if i in flipped else r for i, r in enumerate(family.records))
+        records = (with_turned(r, family.type) if i in flipped else r for i, r in enumerate(family.records))
         return Family(tuple(records), family.type), remarks
     first = family.records[0].name
     remarks.add(f"on the other strand from {first}, it seems: ", names, "; --adjust-direction flips them")
@@ -134,7 +134,7 @@ def transcripts_if_any(family: Family, settings: Settings) -> tuple[Family, np.n
     frames = frames_if_coding(family.pieces(*spans.T), settings)
     assert frames is not None
     pairs = zip(family.records, frames.flipped, strict=True)
-    records = tuple(record.reverse_complement(family.type) if flipped else record for record, flipped in pairs)
+    records = tuple(with_turned(record, family.type) if flipped else record for record, flipped in pairs)
     spans = np.where(frames.flipped[:, None], family.lengths[:, None] - spans[:, ::-1], spans)
     return Family(records, family.type), spans, frames
 

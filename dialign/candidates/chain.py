@@ -158,9 +158,10 @@ def _number_places(matches: Diagonals, boxes: np.ndarray, by_row: np.ndarray, pl
 
 
 def best_chain(matches: Diagonals, boxes: np.ndarray, ends: Ends) -> Diagonals:
-    """Of each of the boxes, whose rows follow each other; none where chance would do as well.
+    """Of each of the boxes, whose rows follow each other; none where that falls short of `ends`.
 
-    Neighbours in the result may overlap.
+    Neighbours in the result may overlap. Ways are cheap, so that faint homology is followed. Weak matches of chance
+    can then form a chain too, which is why a chain only says where to look and proves nothing.
     """
     count, by_row = matches.size, matches.first.argsort(kind="stable")
     rank, previous, places = np.empty((3, count), np.int64)

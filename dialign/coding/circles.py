@@ -58,7 +58,9 @@ class Circle:
         chain = best_chain(
             join_diagonals([matches, matches.shifted(0, length)]), np.array([[0, 0, size, 2 * length]]), ends
         )
-        if chain.size == 0 or chain.first[-1] + chain.length[-1] - chain.first[0] < _LEAST_SPANNED * min(size, length):
+        if np.maximum(chain.weight - np.log2(size * length), 0).sum() < _MARGIN_BITS:
+            return None
+        if chain.first[-1] + chain.length[-1] - chain.first[0] < _LEAST_SPANNED * min(size, length):
             return None
         # Repeated ends, and an overlap that an assembler left, pass into the next turn without gaining anything.
         in_line, cut = best_chain(matches, whole_box(comparison), ends), int(np.searchsorted(chain.second, length))

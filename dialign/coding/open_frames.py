@@ -15,7 +15,15 @@ from dialign.backends.posterior.backend import Posterior
 from dialign.candidates.sketch import containments, sketch_of
 from dialign.coding.strand import both_strands
 from dialign.core.alignment import layout_of
-from dialign.core.sequences import AMINO_ACIDS, STOP, UNKNOWN_AMINO_ACID, Family, concatenated_ranges, owners
+from dialign.core.sequences import (
+    AMINO_ACIDS,
+    STOP,
+    UNKNOWN_AMINO_ACID,
+    Family,
+    concatenated_ranges,
+    owners,
+    with_turned,
+)
 from dialign.msa.clades.closeness import close_meeting
 from dialign.msa.family import align_family
 from dialign.msa.model import family_model
@@ -199,7 +207,8 @@ def open_frames(family: Family, settings: Settings, only_if_clean: bool = False,
         flipped[flipped] = ~_are_held_by_homologues(both, flipped)
         chosen = np.arange(count) + count * flipped
         kept = concatenated_ranges(both.offsets[chosen], family.lengths)
-        frames = OpenFrames(both.subset(chosen.tolist()), is_end[kept], amino_acids[kept], flipped)
+        turned = (with_turned(one, family.type) if flips else one for one, flips in zip(family.records, flipped))
+        frames = OpenFrames(Family(tuple(turned), family.type), is_end[kept], amino_acids[kept], flipped)
         if only_if_clean and not frames.are_clean:
             return None
         return _with_homologues(frames, bits[kept], settings)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from dialign.coding.circles import Circle
 from dialign.core.misfits import INVERTED, Misfit
-from dialign.core.sequences import Family, Record
+from dialign.core.sequences import Family, Record, origin_of, with_turned
 from dialign.runtime.events import some_of, warn
 
 
@@ -27,7 +29,8 @@ def rotated(family: Family) -> tuple[Family, list[Rearrangement]]:
         if (rotation := circle.rotation_of(row)) is None:
             lost.append(record.name)
         elif start := rotation.start:
-            records[row] = Record(record.header, record.residues[start:] + record.residues[:start])
+            origin = origin_of(record).part(np.roll(np.arange(len(record)), -start))
+            records[row] = Record(record.header, record.residues[start:] + record.residues[:start], _origin=origin)
             changes.append(Rearrangement(record.name, "rotated", start + 1, len(record)))
     if lost:
         advice = "" if family.type == "protein" else "; if they are on the other strand, add --adjust-direction"
@@ -38,8 +41,6 @@ def rotated(family: Family) -> tuple[Family, list[Rearrangement]]:
 def turned(family: Family, misfits: Iterable[Misfit]) -> tuple[Family, list[Rearrangement]]:
     records, changes = list(family.records), []
     for row, start, stop in sorted(one.own for one in misfits if one.kind == INVERTED):
-        header, residues = records[row].header, records[row].residues
-        inner = Record("", residues[start:stop]).reverse_complement(family.type).residues
-        records[row] = Record(header, residues[:start] + inner + residues[stop:])
+        records[row] = with_turned(records[row], family.type, start, stop)
         changes.append(Rearrangement(records[row].name, "turned", start + 1, stop))
     return Family(tuple(records), family.type), changes

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dialign.core.origins import Origin
 from dialign.errors import InputError, require
 from dialign.runtime.events import log
 
@@ -89,6 +90,7 @@ class Record:
     # The start and stop of its coding part, where a file has a feature that says so.
     _coding: tuple[int, int] | None = field(default=None, compare=False, repr=False, kw_only=True)
     _backbone: Backbone | None = field(default=None, compare=False, repr=False, kw_only=True)
+    _origin: Origin | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.residues:
@@ -113,12 +115,23 @@ class Record:
     def __len__(self) -> int:
         return len(self.residues)
 
-    def _part(self, residues: str, kept: slice | np.ndarray) -> Record:
+    def _part(self, residues: str, kept: slice | np.ndarray, origin: Origin | None = None) -> Record:
         backbone = self._backbone and self._backbone._replace(points=self._backbone.points[kept])
-        return Record(self.header, residues, _backbone=backbone)
+        return Record(self.header, residues, _backbone=backbone, _origin=origin)
 
     def reverse_complement(self, type: str = "dna") -> Record:
         return Record(self.header, self.residues.translate(_COMPLEMENTS[type])[::-1])
+
+
+def origin_of(record: Record) -> Origin:
+    return record._origin or Origin.whole(len(record))
+
+
+def with_turned(record: Record, type: str, start: int = 0, stop: int | None = None) -> Record:
+    """With a stretch on the other strand, and by default all. Unlike `reverse_complement`, it keeps the origin."""
+    residues, stop = record.residues, len(record) if stop is None else stop
+    turned = residues[:start] + residues[start:stop].translate(_COMPLEMENTS[type])[::-1] + residues[stop:]
+    return Record(record.header, turned, _origin=origin_of(record).turned(start, stop))
 
 
 @dataclass(frozen=True)
@@ -246,7 +259,8 @@ class Family:
             if own.all():
                 records.append(record)
             elif own.any():
-                records.append(record._part(as_bytes(record.residues)[own].tobytes().decode(), own))
+                residues = as_bytes(record.residues)[own].tobytes().decode()
+                records.append(record._part(residues, own, origin_of(record).part(own)))
         return Family(tuple(records), self.type)
 
     def masking(self, positions: np.ndarray) -> Family:
@@ -254,7 +268,8 @@ class Family:
         letters = as_bytes("".join(record.residues for record in self.records)).copy()
         letters[positions] = ord("X" if self.type == "protein" else "N")
         texts = (one.tobytes().decode() for one in np.split(letters, self.offsets[1:-1]))
-        return Family(tuple(Record(one.header, text) for one, text in zip(self.records, texts, strict=True)), self.type)
+        pairs = zip(self.records, texts, strict=True)
+        return Family(tuple(Record(one.header, text, _origin=one._origin) for one, text in pairs), self.type)
 
     def pieces(self, starts: np.ndarray, stops: np.ndarray) -> Family:
         """One from each sequence, counting within it. Empty ones are left out."""

@@ -10,7 +10,7 @@ from typing import IO, Any
 from dialign.errors import InputError
 from dialign.io.rows import Row, header_of
 
-_ALIGNMENTS = ("stockholm", "msf", "emboss", "fasta-m10", "maf", "mauve")
+_ALIGNMENTS = ("stockholm", "msf", "emboss", "fasta-m10", "mauve")
 _ENDING_IN_SLASHES = ("genbank", "embl", "imgt", "swiss", "stockholm")
 _BINARY_SIGNATURES = {
     "abi": rb"ABIF",

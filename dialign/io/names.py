@@ -20,11 +20,12 @@ _RULES = {
     "phylip-strict": (r"[^!-~]|[()\[\]:;,']", 10),
     "nexus": (r"[^A-Za-z0-9_.]", 99),
     "msf": (r"[^!-~]|/(?=/)|\.(?=\.)", None),
+    "maf": (r"[^!-~]", None),
     "tree": (r"\s", None),
     "table": (r"\s", None),
 }
 # The formats that change names, in an order in which none undoes what another needs.
-_STRICT_FORMATS = ("clustal", "stockholm", "msf", "phylip", "nexus", "phylip-strict")
+_STRICT_FORMATS = ("clustal", "maf", "stockholm", "msf", "phylip", "nexus", "phylip-strict")
 _CHANGES_SHOWN = 5
 
 

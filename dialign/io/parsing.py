@@ -21,7 +21,7 @@ _SIGNATURES = {
     "nexus": r"\s*#(?i:NEXUS)",
     "msf": r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*$|.*\bMSF:\s*\d+\s+Type:",
     "phylip": r"[ \t]*[0-9]{1,12}[ \t]+[0-9]{1,12}(?:[ \t]+[A-Za-z]{1,3})*[ \t]*\n(?![\s;]*>)",
-    "maf": r"##maf\b",
+    "maf": r"##maf\b|a(?:[ \t]+\w+=\S*)*\s+s(?:[ \t]+\S+){3}[ \t]+[-+][ \t]",
     "mauve": r"#FormatVersion Mauve",
     "emboss": r"#{20,}\n# Program: ",
     "fasta_m10": r"# *\S*(?:fasta|search)\w* .*-m ?10",
@@ -120,10 +120,11 @@ def _rows(format: str, text: str) -> list[Row]:
     if format == "fasta":
         return fasta_rows(text)
     from dialign.io.foreign import rows_of_text
+    from dialign.io.maf_reading import read_maf
     from dialign.io.nexus import read_nexus
     from dialign.io.phylip import read_phylip
 
-    ours = {"phylip": read_phylip, "clustal": _clustal, "nexus": read_nexus}.get(format)
+    ours = {"phylip": read_phylip, "clustal": _clustal, "nexus": read_nexus, "maf": read_maf}.get(format)
     return ours(text) if ours else rows_of_text(text, _variant(format, text))
 
 
@@ -134,6 +135,7 @@ def parse_rows(text: str) -> list[Row]:
     text = text if format == "fasta" else plain
     if format == "fasta" and _RESIDUE_LINE.search(text, 0, start):
         raise InputError("there are residues above the first '>' line; give them a header")
-    if not (rows := _rows(format, text[start:])):
+    # Errors in a MAF name their line.
+    if not (rows := _rows(format, "\n" * text.count("\n", 0, start) * (format == "maf") + text[start:])):
         raise InputError(f"looks like {format} but holds no sequences")
     return rows

@@ -12,7 +12,8 @@ import numpy as np
 
 from dialign.core.alignment import Alignment, alignment_of_rows, layout_of
 from dialign.core.anchors import Anchor
-from dialign.core.sequences import GAPS, Record, without_gaps
+from dialign.core.layout import Layout
+from dialign.core.sequences import GAPS, Family, Record, without_gaps
 from dialign.core.text import (
     MOST_TEXT_BYTES,
     PathLike,
@@ -85,7 +86,7 @@ def _is_sequence(item: object) -> bool:
 
 def _row_of(item: Any, number: int) -> Row:
     if isinstance(item, Record):
-        return Row(item.header, item.residues, coding=item._coding, backbone=item._backbone)
+        return Row(item.header, item.residues, coding=item._coding, backbone=item._backbone, origin=item._origin)
     is_record = hasattr(item, "seq") and hasattr(item, "id")
     sequence = item.seq if is_record else item
     if sequence is None or not getattr(sequence, "defined", True):
@@ -174,7 +175,10 @@ def _rows(source: Any, limit: int) -> list[Row]:
 
 
 def records_of(rows: Iterable[Row]) -> tuple[Record, ...]:
-    return tuple(Record(row.header, without_gaps(row.text), _coding=row.coding, _backbone=row.backbone) for row in rows)
+    return tuple(
+        Record(row.header, without_gaps(row.text), _coding=row.coding, _backbone=row.backbone, _origin=row.origin)
+        for row in rows
+    )
 
 
 def looks_aligned(rows: list[Row]) -> bool:
@@ -211,7 +215,8 @@ def _expand_inserts(rows: list[str], limit: int) -> list[str]:
 def read_alignment(source: Sequences, *, type: str | None = None, max_memory: int | str | None = None) -> Alignment:
     """An alignment from a file in any of the input formats, or from gapped strings or records.
 
-    Lower-case residues count as unaligned, unless all are. Stockholm's `PP` lines give the confidence.
+    Lower-case residues count as unaligned, unless all are or the file is MAF. Stockholm's `PP` lines give the
+    confidence.
     """
     if isinstance(source, Alignment):
         return source
@@ -251,6 +256,9 @@ def _alignment(source: Any, rows: list[Row], type: str | None, limit: int) -> Al
     if len(set(map(len, texts))) > 1 or (_is_file(source) and extension_of(display_name(source)) == ".a3m"):
         texts = _expand_inserts(texts, limit)
     alignment = alignment_of_rows([row.header for row in rows], texts, type)
+    if claims := [row.is_claimed for row in rows if row.is_claimed is not None]:
+        family, columns = Family(records_of(rows), alignment.type), layout_of(alignment).column_of
+        return Alignment(Layout.of(family, columns, np.concatenate(claims), None, alignment.width))
     marks = [mark for row in rows for mark, letter in zip(row.confidence or "", row.text) if letter not in GAPS]
     if len(marks) != len(layout_of(alignment).column_of):
         return alignment

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from dialign.core.origins import Origin
 from dialign.core.sequences import Backbone
 from dialign.errors import InputError
 
@@ -15,6 +18,8 @@ class Row(NamedTuple):
     confidence: str | None = None  # Stockholm's PP line
     coding: tuple[int, int] | None = None  # the start and stop of a CDS feature
     backbone: Backbone | None = None
+    origin: Origin | None = None
+    is_claimed: np.ndarray | None = None  # [residue], where the format does not say that by case
 
 
 def header_of(record: Any) -> str:

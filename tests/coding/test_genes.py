@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import DATA, coding, dna, reverse_complement
+from loci import simulated
 
 import dialign
 from benchmarks.frames import SELECTION, copy_of, counts_of, read_genes
@@ -96,3 +97,21 @@ def test_a_segment_never_runs_into_the_next_sequence(random):
     gene = coding(random, 200)
     segments = dialign.find_frames([gene, gene, dna(random, 90)]).segments
     assert [one[:3] for one in segments] == [(0, 1, 600), (1, 1, 600)]
+
+
+def test_exons_are_found_in_a_long_locus_with_transposons():
+    gene = read_genes(DATA / "beta_globins.fa", DATA / "beta_globins.cds.tsv")[-1]
+    counts = np.zeros(3)
+    for seed in range(2):
+        random, flanks = np.random.default_rng(seed), [simulated(2 * seed + side, 5000).values() for side in (0, 1)]
+        loci, places = [], []
+        for before, after in zip(*flanks, strict=True):
+            loci.append(before.text() + copy_of(gene, SELECTION["purifying"], 0.12, 1, random) + after.text())
+            places.append(len(before.bases))
+        segments = dialign.find_frames(loci).segments
+        inside = [
+            one._replace(start=one.start - places[one.sequence], end=one.end - places[one.sequence]) for one in segments
+        ]
+        counts += counts_of([one for one in inside if 0 < one.start < one.end <= len(gene.residues)], [gene.place] * 5)
+        counts[2] += sum(one.end - one.start + 1 for one in inside if not 0 < one.start < one.end <= len(gene.residues))
+    assert counts[0] > 0.8 * counts[1:].max()

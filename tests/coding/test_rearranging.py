@@ -26,3 +26,22 @@ def test_the_command_always_lists_its_changes(tmp_path, random):
     assert run("msa", "in", "--rotate", "-o", "out", cwd=tmp_path).returncode == 0
     assert dialign.read_alignment(tmp_path / "out").rows() == [root, root]
     assert (tmp_path / "out.rearranged.tsv").read_text() == "sequence\tchange\tstart\tend\ns1\trotated\t701\t1000\n"
+
+
+@pytest.mark.parametrize("flaw", ["unknown start", "overlap", "lacking"])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_imperfect_circle_is_rotated(flaw, seed):
+    random = np.random.default_rng(seed)
+    root, cut = dna(random, 6000), int(random.integers(1000, 5000))
+    own = mutated(random, root, 0.03)
+    turn = own[cut:] + own[:cut]
+    given = {"unknown start": "N" * 400 + turn[400:], "overlap": turn + turn[:127], "lacking": turn[150:-150]}[flaw]
+    records, changes = dialign.rearrange([root, given], rotate=True)
+    assert len(changes) == 1 and records[1].residues[:500] == own[:500]
+    with pytest.warns(dialign.DialignWarning, match="seq2 looks like a circle"):
+        dialign.align([root, given])
+
+
+def test_one_that_cannot_be_rotated_is_named(random):
+    with pytest.warns(dialign.DialignWarning, match="not rotated.*: seq2"):
+        assert dialign.rearrange([dna(random, 2000), dna(random, 2000)], rotate=True)[1] == []

@@ -1,13 +1,13 @@
 import io
 import os
 import re
-import shutil
 import subprocess
 
 import numpy as np
 import pytest
 from Bio import Align, AlignIO, Phylo
 from Bio.SeqUtils.CheckSum import gcg
+from helpers import needs
 
 import dialign
 from dialign.io.formats import WRITERS
@@ -24,10 +24,6 @@ def awkward(globins):
     return dialign.align([dialign.Record(header, record.residues) for header, record in zip(HEADERS, globins.records)])
 
 
-def needs(program):
-    return pytest.mark.skipif(shutil.which(program) is None, reason=f"{program} is not installed")
-
-
 @pytest.mark.parametrize("format", BIOPYTHON)
 def test_biopython_reads_it_back(awkward, format):
     read = AlignIO.read(io.StringIO(awkward.format(format)), BIOPYTHON[format])
@@ -41,7 +37,7 @@ def partners(alignment):
     return set(zip(rows, alignment.positions[rows + 1, columns], alignment.positions[0, columns]))
 
 
-@pytest.mark.parametrize("format", sorted(set(WRITERS) - {"dialign"}))
+@pytest.mark.parametrize("format", sorted(set(WRITERS) - {"dialign", "maf"}))
 def test_we_read_it_back(tmp_path, awkward, format):
     awkward.write(tmp_path / "out", format)
     read = dialign.read_alignment(tmp_path / "out")

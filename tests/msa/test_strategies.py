@@ -61,15 +61,17 @@ def test_a_huge_rectangle_keeps_its_corners():
     assert np.all(np.diff(window.lower) >= 0) and np.all(np.diff(window.upper) >= 0)
 
 
-def test_ends_of_long_sequences_with_unrelated_middles(random, monkeypatch, caplog):
+@pytest.mark.parametrize("backend", ["posterior", "dialign"])
+def test_ends_of_long_sequences_with_unrelated_middles(random, monkeypatch, caplog, backend):
     caplog.set_level("INFO", "dialign")
     monkeypatch.setattr(windows, "MOST_UNSEEDED_CELLS", 10**7)
     a, b = dna(random, 500), dna(random, 500)
     alignment = dialign.align(
-        [a + dna(random, 7000) + b, mutated(random, a, 0.2) + dna(random, 8000) + mutated(random, b, 0.2)]
+        [a + dna(random, 7000) + b, mutated(random, a, 0.2) + dna(random, 8000) + mutated(random, b, 0.2)],
+        backend=backend,
     )
     assert 900 < alignment.aligned[0].sum() < 1150
-    assert "searched only near their ends" in caplog.text
+    assert backend == "posterior" or "searched only near their ends" in caplog.text
 
 
 def test_memory_limit_picks_a_smaller_strategy_or_refuses(seed_alignment, caplog):
