@@ -16,8 +16,9 @@ from dialign.candidates.matches import BOTTOM, LEFT, RIGHT, TOP
 from dialign.core.diagonals import Diagonals
 from dialign.runtime.jit import helper, kernel
 
-# The odds against a way grow by the first figure for each letter of distance, and by the second with the shift.
-_DISTANCE_ODDS, _SHIFT_ODDS = 0.1, 4.0
+# The odds against a way start at the first figure, and grow by the second for each letter of distance and by the third
+# with the shift. The chances of all ways then add up to about one, so that matches of chance form no long chain.
+_WAY_ODDS, _DISTANCE_ODDS, _SHIFT_ODDS = 64.0, 3.2, 4.0
 # What a node of the tree knows of the matches below it. Each is a maximum, so a least value is kept negated.
 _SCORE, _LAST_ROW, _LAST_COLUMN, _LESS_FIRST_COLUMN, _DIAGONAL, _LESS_DIAGONAL = range(6)
 _NOTHING = -1e30
@@ -46,7 +47,7 @@ class _Work(NamedTuple):
 @helper
 def _bits(distance: float, shift: float) -> float:
     """Those that name the distance to the next match, and those that name the change of diagonal."""
-    return math.log2((2.0 + distance * _DISTANCE_ODDS) * (1.0 + _SHIFT_ODDS * shift * math.sqrt(shift)))
+    return math.log2((_WAY_ODDS + distance * _DISTANCE_ODDS) * (1.0 + _SHIFT_ODDS * shift * math.sqrt(shift)))
 
 
 @helper
@@ -160,8 +161,7 @@ def _number_places(matches: Diagonals, boxes: np.ndarray, by_row: np.ndarray, pl
 def best_chain(matches: Diagonals, boxes: np.ndarray, ends: Ends) -> Diagonals:
     """Of each of the boxes, whose rows follow each other; none where that falls short of `ends`.
 
-    Neighbours in the result may overlap. Ways are cheap, so that faint homology is followed. Weak matches of chance
-    can then form a chain too, which is why a chain only says where to look and proves nothing.
+    Neighbours in the result may overlap.
     """
     count, by_row = matches.size, matches.first.argsort(kind="stable")
     rank, previous, places = np.empty((3, count), np.int64)

@@ -30,7 +30,7 @@ def random_matches(random, count, top=0):
 
 
 def way(rows, columns):
-    return math.log2((2 + 0.1 * max(min(rows, columns), 0)) * (1 + 4 * abs(rows - columns) ** 1.5))
+    return math.log2((64 + 3.2 * max(min(rows, columns), 0)) * (1 + 4 * abs(rows - columns) ** 1.5))
 
 
 def step(earlier, later):
@@ -108,3 +108,8 @@ def test_young_repeats_do_not_outweigh_an_old_partner(random):
     first, second = copies[0] + "".join(old), "".join(mutated(random, one, 0.35, 0.02) for one in old) + copies[1]
     cells = cells_of(anchors_of([compared(first, second)]))
     assert cells.size > 6000 and np.abs(cells.first - len(copies[0]) - cells.second).max() < 100
+
+
+@pytest.mark.parametrize("size", [2000, 30_000])
+def test_unrelated_sequences_get_next_to_no_anchors(random, size):
+    assert sum(anchors_of([compared(dna(random, size), dna(random, size))]).length.sum() for _ in range(4)) < 100
