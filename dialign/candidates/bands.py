@@ -46,12 +46,17 @@ class Band(NamedTuple):
     splice: np.ndarray  # int32 [kept row]: at a splice, the kept column that it should pair with; else -1
     is_near_cut: tuple[np.ndarray, np.ndarray]  # [kept row], [kept column]: in a box, beside what was cut out of it
 
-    def holds(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Whether each of these cells of the two profiles is in the band."""
-        row = np.searchsorted(self.rows, rows).clip(max=len(self.rows) - 1)
-        column = np.searchsorted(self.columns, columns).clip(max=len(self.columns) - 1)
-        is_kept = (self.rows[row] == rows) & (self.columns[column] == columns)
-        return is_kept & (self.window.lower[row] <= column) & (column < self.window.upper[row])
+    def places(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of cells of the two profiles: their indices among the kept rows and columns, and whether the band has them."""
+        row, column = indices_in(self.rows, rows), indices_in(self.columns, columns)
+        return row, column, (row >= 0) & (self.window.lower[row] <= column) & (column < self.window.upper[row])
+
+
+def indices_in(kept: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Or -1 for one that is not kept."""
+    index = np.full(kept[-1] + 2, -1, np.int32)
+    index[kept] = np.arange(len(kept), dtype=np.int32)
+    return index.take(columns, mode="clip")
 
 
 class _Cells(NamedTuple):

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.candidates.bands import Band
+from dialign.candidates.bands import Band, indices_in
 from dialign.core.diagonals import Diagonals, Window, join_diagonals, single_cells
 from dialign.core.sequences import concatenated_ranges, offsets_of
 
 _SURE = 0.9
 # A stretch takes in so many sure cells beyond either end of what has changed.
 _ROOM = 8
-
-
-def _places(band: Band, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.searchsorted(band.rows, rows).clip(max=len(band.rows) - 1), np.searchsorted(band.columns, columns)
 
 
 def _spans(band: Band) -> np.ndarray:
@@ -27,11 +23,12 @@ class Change:
     """From the band `old`, which gave `cells`, to `new`. `part` is a band of the stretches to do again, end to end."""
 
     def __init__(self, old: Band, cells: Diagonals, new: Band) -> None:
-        rows, columns = old.rows[cells.first], old.columns[cells.second]
-        is_held = new.holds(rows, columns)
-        cells = single_cells(*_places(new, rows[is_held], columns[is_held]), cells.weight[is_held])
-        before = np.searchsorted(old.rows, new.rows).clip(max=len(old.rows) - 1)
-        is_changed = (old.rows[before] != new.rows) | (_spans(old)[:, before] != _spans(new)).any(axis=0)
+        rows, columns, is_held = new.places(old.rows[cells.first], old.columns[cells.second])
+        cells, before = (
+            single_cells(rows[is_held], columns[is_held], cells.weight[is_held]),
+            indices_in(old.rows, new.rows),
+        )
+        is_changed = (before < 0) | (_spans(old)[:, before] != _spans(new)).any(axis=0)
         sure = cells.take(cells.weight > _SURE)
         # Stretch k runs from corner k to corner k + 1.
         corners = np.array([np.sort(sure.first), np.sort(sure.second)])[:, _ROOM:-_ROOM:_ROOM]

@@ -86,7 +86,7 @@ def _better_guide(model: FamilyModel, pair: Guided, banded: Banded) -> np.ndarra
     confirmed = whole_path(banded, best_path(cells.take(cells.weight > 0.5), rows, columns, Costs())).partner
     better = reseeded(model, pair.first, pair.second, confirmed)
     new = np.flatnonzero(better != confirmed)
-    return better if np.count_nonzero(~band.holds(new, better[new])) > NARROW // 2 else None
+    return better if np.count_nonzero(~band.places(new, better[new])[2]) > NARROW // 2 else None
 
 
 def _band(pair: Guided) -> Band:

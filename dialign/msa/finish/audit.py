@@ -69,7 +69,7 @@ class Audit:
         # Hubs are looked up in each other both ways, and the rest only in their hubs.
         own, near = np.concatenate([order[1:], order[1:hubs]]), relative[order[1:]]
         self.pairs = np.column_stack([np.append(order[1:], near[: hubs - 1]), np.append(near, order[1:hubs])])
-        self.identity = identity[own]
+        self.identity, self.unlike_in_host = identity[own], dict[int, np.ndarray]()
         unlike = unlike_stretches(self.rows, self.pairs, self.identity)
         self.unlike = unlike[unlike[:, STOP] - unlike[:, START] >= long_stretch(family.type) // 2]
 
@@ -132,7 +132,9 @@ class Audit:
         is_young = 1 - identity <= _MORE_DIFFERENT * (1 - self.identity[place[PAIR]]) + _NOISE
         if not (is_young and self.is_long(found)) or (is_overhang and cells.size < _SHORT_END * (right - left)):
             return None
-        back = unlike_stretches(self.rows, np.array([[host, row]]), self.identity[place[PAIR], None])
+        if (pair := int(place[PAIR])) not in self.unlike_in_host:
+            self.unlike_in_host[pair] = unlike_stretches(self.rows, np.array([[host, row]]), self.identity[pair, None])
+        back = self.unlike_in_host[pair]
         if _share_in(other, back[:, START], back[:, STOP]) > _INSIDE:
             return found._replace(kind=MOVED)
         # Where other rows have this copy too, it is the relative that lacks one, and the alignment shows that.
