@@ -1,3 +1,3 @@
 """The release number, in a file that imports nothing."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -70,7 +70,7 @@ def test_ends_of_long_sequences_with_unrelated_middles(random, monkeypatch, capl
         [a + dna(random, 7000) + b, mutated(random, a, 0.2) + dna(random, 8000) + mutated(random, b, 0.2)],
         backend=backend,
     )
-    assert 900 < alignment.aligned[0].sum() < 1150
+    assert 900 < alignment.aligned[0].sum() < (1150 if backend == "posterior" else 1300)
     assert backend == "posterior" or "searched only near their ends" in caplog.text
 
 

@@ -3,10 +3,12 @@
 Each folder here holds a release's interface, and files that it wrote from its `families/small.fa` and `genes/`.
 """
 
+import io
 import json
 import shutil
 from pathlib import Path
 
+import gemmi
 import pytest
 from helpers import run
 from interface import interface
@@ -111,3 +113,39 @@ def test_a_batch_folder_is_taken_up(release, tmp_path):
     assert outcome.status == ("unchanged" if release.name == dialign.__version__ else "aligned")
     assert (tmp_path / "batch/.dialign-batch.jsonl").read_text().startswith(journal)
     assert dialign.batch(release / "families", tmp_path / "batch", threads=1)[0].status == "unchanged"
+
+
+@releases_with("ensemble")
+def test_each_replicate_of_an_ensemble_opens_and_new_ones_are_laid_out_alike(release):
+    def replicates(text):
+        parts = (part.partition("\n") for part in text.split("<")[1:])
+        return {name: dialign.read_alignment(io.StringIO(fasta)).records for name, _, fasta in parts}
+
+    def residues(ensemble):
+        return {name: [(one.header, one.residues.upper()) for one in records] for name, records in ensemble.items()}
+
+    stored = replicates((release / "ensemble/small.efa").read_text())
+    assert list(stored) == ["1", "2", "3"]
+    assert residues(replicates(run("msa", release / "families/small.fa", "--replicates", 3).stdout)) == residues(stored)
+
+
+@releases_with("superposed")
+@pytest.mark.parametrize("name", ["fit.pdb", "fit.cif"])
+def test_superposed_structures_open(release, name):
+    chains = dialign.align(release / "superposed/chains").records
+    assert [len(model[0]) for model in gemmi.read_structure(str(release / "superposed" / name))] == [30, 30]
+    assert dialign.align(release / "superposed" / name).records[0].residues == chains[0].residues
+
+
+@releases_with("stretches")
+@pytest.mark.parametrize(
+    ("table", "command"),
+    [
+        ("rearranged.tsv", "msa circles.fa --rotate --turn-inversions --rearranged"),
+        ("codons.masked.tsv", "msa genes.fa --cds --codons /dev/null --masked"),
+        ("rows.masked.tsv", "trim genes.afa --mask-rows --masked"),
+    ],
+)
+def test_the_tables_of_stretches_are_the_same(release, tmp_path, table, command):
+    run(*command.split(), tmp_path / table, cwd=release / "stretches")
+    assert (tmp_path / table).read_text() == (release / "stretches" / table).read_text()
