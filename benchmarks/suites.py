@@ -140,7 +140,8 @@ def losses(figures: Figures, stored: Figures) -> list[str]:
 def _line(name: str, figures: Figures, stored: Figures) -> str:
     changes = {key: value - stored.get(key, value) for key, value in figures.items()}
     shown = (
-        f"{key} {value:.4f}".removesuffix("000") + f" ({changes[key]:+.4f})".replace("000)", ")") * (abs(changes[key]) > 5e-5)
+        f"{key} {value:.4f}".removesuffix("000")
+        + f" ({changes[key]:+.4f})".replace("000)", ")") * (abs(changes[key]) > 5e-5)
         for key, value in figures.items()
     )
     return f"{'!' if losses(figures, stored) else ' '} {name:19}" + "  ".join(shown)

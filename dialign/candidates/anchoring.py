@@ -122,9 +122,11 @@ def anchors_of(comparisons: Sequence[Comparison], threads: int = 1) -> Diagonals
     """In order, and apart. The comparisons are of the same two sequences, such as by bases and by codons."""
     whole = whole_box(comparisons[0])
     anchors, shape = chain_in(comparisons, whole, STRICT, threads), whole[0, BOTTOM:].tolist()
-    if math.prod(shape) <= AFFORDABLE_CELLS or cells_in(boxes_between(anchors, whole)) <= AFFORDABLE_CELLS:
+    if math.prod(shape) <= AFFORDABLE_CELLS:
         return anchors
     if anchors.length.sum() < _LEAST_COVER * min(shape):
         anchors = anchors.take(slice(0))
+    elif cells_in(boxes_between(anchors, whole)) <= AFFORDABLE_CELLS:
+        return anchors
     anchors = join_diagonals([anchors, anchors_in(comparisons, boxes_between(anchors, whole), _ROUNDS, threads)])
     return anchors.take(anchors.first.argsort())

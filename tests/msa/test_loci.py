@@ -79,7 +79,7 @@ def test_the_band_gives_what_the_whole_matrix_does(random):
 
 def test_among_transposons_the_band_finds_no_fewer_true_pairs_than_the_whole_matrix():
     right = np.zeros(2, int)
-    for seed in range(6):
+    for seed in range(12):
         ape, _, _, vole, _ = simulated(seed, 2500).values()
         for route, meeting in enumerate(quick_and_thorough(ape.text(), vole.text())):
             right[route] += np.count_nonzero((meeting.partner >= 0) & (ape.ancestry == vole.ancestry[meeting.partner]))
