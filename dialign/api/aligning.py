@@ -32,8 +32,8 @@ from dialign.core.sequences import Family, Record, guess_type
 from dialign.core.text import PathLike
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, anchors_of, naming, read_additions, read_alignment, text_limit
+from dialign.msa.memory import check_size
 from dialign.msa.pairwise import PairAlignment, align_two, check_pair
-from dialign.msa.plan import check_size
 from dialign.msa.settings import Settings
 from dialign.runtime.events import collected, log
 from dialign.scoring.genetic_codes import Translation
@@ -180,7 +180,7 @@ def numbered_alignments(
             log.info("these sequences look protein-coding; --cds or --translate will probably align them better")
         from dialign.msa.family import alignments_of
 
-        alignments = alignments_of(family, replace(settings, may_fold=type is None and not is_coding), numbers)
+        alignments = alignments_of(family, settings, numbers, may_fold=type is None and not is_coding)
     yield _checked(next(alignments), settings, known=known)
     yield from alignments
 

@@ -24,8 +24,8 @@ from dialign.core.sequences import Family, settle_type
 from dialign.core.text import PathLike
 from dialign.errors import LimitError, require
 from dialign.io.reading import Sequences, naming, read_alignment, read_records, text_limit
+from dialign.msa.memory import pair_workspace
 from dialign.msa.pairwise import align_two, check_pair
-from dialign.msa.plan import pair_workspace
 from dialign.msa.settings import Settings
 from dialign.runtime.machine import memory_limit, require_memory, thread_count
 from dialign.scoring.matrices import Matrix, letter_indices, load_matrix, match_matrix, require_fit

@@ -24,7 +24,7 @@ from dialign.io.folders import files_by_stem, ignores_case, make_folder
 from dialign.io.formats import check_format, usual_extension
 from dialign.io.output import check_outputs
 from dialign.io.reading import is_path, naming, records_of, rows_of_file, sequence_text, text_limit
-from dialign.msa.plan import SHORT_OF_MEMORY, memory_for
+from dialign.msa.memory import SHORT_OF_MEMORY, memory_for
 from dialign.msa.settings import Settings
 from dialign.runtime.events import advance, stage, warn
 from dialign.runtime.machine import memory_limit, thread_count

@@ -67,6 +67,7 @@ def _exercises() -> list[Callable[[], object]]:
 def compile_engine() -> None:
     """The kernels that a job needs after its close relatives are joined, in that order."""
     from dialign.msa.family import align_family
+    from dialign.msa.finish.census import Census
     from dialign.msa.finish.equal_gaps import with_gaps_settled
 
     random = np.random.default_rng(0)
@@ -76,7 +77,7 @@ def compile_engine() -> None:
     anchors = (Anchor(1, 2, 20, 20, 1, 1.0), Anchor(1, 3, 20, 11, 1, 1.0))
     settings = settings_of("posterior", None, 1, None, anchors=anchors)
     layout = layout_of(align_family(family, settings))
-    with_gaps_settled(layout.runs, family, layout.width)
+    with_gaps_settled(layout.runs, family, Census(family, layout.runs, layout.width))
 
 
 def compile_kernels() -> Path:

@@ -9,6 +9,7 @@ import numpy as np
 from dialign.api.remarks import Remarks
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
+from dialign.coding.strand import Strands
 from dialign.core.sequences import Family, Record, settle_type, with_turned
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, naming, read_records, text_limit
@@ -77,21 +78,21 @@ def oriented(family: Family, translation: Translation | None, adjust_direction: 
         require(translation is None, "these are proteins, and only DNA or RNA can be translated")
         require(not adjust_direction, "these are proteins, which have no other strand to adjust to")
         return family
-    family, remarks = on_one_strand(family, translation, adjust_direction, fixed)
+    strands = Strands(family, translation, adjust_direction)
+    family, remarks = on_one_strand(family, strands, fixed=fixed)
     remarks.tell()
     return family
 
 
-def on_one_strand(family: Family, translation: Translation | None, flips: bool, fixed: int) -> tuple[Family, Remarks]:
-    from dialign.coding.strand import on_other_strand
-
-    flipped = {sequence for sequence in on_other_strand(family, translation, flips) if sequence >= fixed}
+def on_one_strand(family: Family, strands: Strands, first_row: int = 0, fixed: int = 0) -> tuple[Family, Remarks]:
+    """`family` is a part, from `first_row` on, of the one that `strands` is for."""
+    flipped = {row for row in np.flatnonzero(strands.of(family, first_row) < 0).tolist() if row >= fixed}
     names, remarks = [family.records[sequence].name for sequence in sorted(flipped)], Remarks()
-    if flipped and flips:
+    if flipped and strands.is_thorough:
         remarks.notes.append(f"reverse-complemented: {', '.join(names)}")
         records = (with_turned(r, family.type) if i in flipped else r for i, r in enumerate(family.records))
         return Family(tuple(records), family.type), remarks
-    first = family.records[0].name
+    first = strands.first.records[0].name
     remarks.add(f"on the other strand from {first}, it seems: ", names, "; --adjust-direction flips them")
     return family, remarks
 

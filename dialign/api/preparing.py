@@ -25,10 +25,10 @@ from dialign.core.text import PathLike
 from dialign.errors import InputError, OptionError, require
 from dialign.io.folders import files_by_stem
 from dialign.io.reading import Sequences, read_gene
-from dialign.msa.plan import check_size
+from dialign.msa.memory import check_size
 from dialign.msa.settings import Settings
 from dialign.runtime.events import collected, log, some_of, warn
-from dialign.scoring.genetic_codes import codon_table
+from dialign.scoring.genetic_codes import Translation, codon_table
 
 
 def _confidence(layout: Layout, settings: Settings, genetic_code: int) -> np.ndarray:
@@ -43,7 +43,7 @@ def _confidence(layout: Layout, settings: Settings, genetic_code: int) -> np.nda
         return confidence_by_agreement(layout, layout_of(align_family(layout.family, settings)))
     codons = codons_of_layout(layout, genetic_code)
     proteins = protein_layout(layout, codons)
-    ours = layout_of(align_family(proteins.family, replace(settings, read_by_code=genetic_code)))
+    ours = layout_of(align_family(proteins.family, replace(settings, translation=Translation(genetic_code, False))))
     return np.repeat(confidence_by_agreement(proteins, ours), codons.sizes)
 
 

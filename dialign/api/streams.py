@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from dialign.api.aligning import check_same_kind
 from dialign.api.inputs import check_seed, on_one_strand, oriented, settings_of, warn_of_rotations
 from dialign.api.remarks import Remarks, remarks_on
+from dialign.coding.strand import HEAD_ROWS, Strands
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.sequences import Family, Record, require_type, settle_type
@@ -20,7 +21,8 @@ from dialign.errors import LimitError
 from dialign.io.chunks import Reader
 from dialign.io.formats import a3m_rows, as_text, fasta_lines
 from dialign.io.reading import Sequences, looks_aligned, naming, read_alignment
-from dialign.msa.plan import MOST_THOROUGH, allows_crowd, chunks_of, crowd_threads, is_crowd
+from dialign.msa.memory import for_placing
+from dialign.msa.plan import chunks_of, is_held, plain_route
 from dialign.msa.settings import Settings
 from dialign.runtime.events import advance, collected, log, stage, warn
 from dialign.runtime.machine import in_words
@@ -33,7 +35,8 @@ MOST_GAP_BYTES = "16G"
 _GAPS_WORTH_A_NOTE = 200 << 20
 # Names are compared among the rows of so many chunks.
 _CHUNKS_OF_NAMES = 5000
-_STRAND_GUIDES = 4
+# More new residues than this are added in a stream, if the length is kept.
+_MOST_ADDED_WHOLE = 1_000_000
 # Any of these makes a job need all its sequences at once.
 _NEEDING_ALL = ("translate", "mixed", "cds", "anchors", "merge", "structures")
 
@@ -92,11 +95,21 @@ class _Input:
             warn(f"several rows have the same name, which tree builders refuse: {repeated:,} repeat an earlier one")
 
 
-def _on_strand_of(guides: tuple[Record, ...], flips: bool, chunk: Family) -> tuple[Family, Remarks]:
-    if chunk.type == "protein":
-        return chunk, Remarks()
-    family, remarks = on_one_strand(Family(guides + chunk.records, chunk.type), None, flips, len(guides))
-    return Family(family.records[len(guides) :], chunk.type) if flips else chunk, remarks
+class _Turner:
+    """Puts chunks on one strand. `head` has the first rows of the whole family."""
+
+    def __init__(self, head: Family, flips: bool) -> None:
+        oriented(head.subset([0]), None, flips)
+        self.strands = None if head.type == "protein" else Strands(head, None, flips)
+
+    def __call__(self, chunk: Family, first_row: int) -> tuple[Family, Remarks]:
+        return on_one_strand(chunk, self.strands, first_row) if self.strands else (chunk, Remarks())
+
+
+def _numbered(chunks: Iterable[Family], first_row: int) -> Iterator[tuple[Family, int]]:
+    for chunk in chunks:
+        yield chunk, first_row
+        first_row += len(chunk)
 
 
 def _settings(options: dict[str, Any], *more: str) -> Settings | None:
@@ -106,7 +119,7 @@ def _settings(options: dict[str, Any], *more: str) -> Settings | None:
     choices = {name: options[name] for name in ("min_confidence", "scheduler", *more)}
     machine = options["threads"], options["max_memory"]
     settings = settings_of(options["backend"], None, *machine, seed=check_seed(options["seed"]), **choices)
-    return settings if allows_crowd(settings) else None
+    return settings if plain_route("dna", settings).may_sample else None
 
 
 @dataclass(frozen=True)
@@ -117,18 +130,16 @@ class CrowdStream:
     flips: bool
 
     def chunks(self, source: _Input, remarks: Remarks) -> Iterator[Family]:
-        first = Family(tuple(itertools.islice(self.reader.ahead, 200)), source.type)
-        warn_of_rotations(first)
-        oriented(first.subset([0]), None, self.flips)
-        for chunk in source:
-            turned, found = _on_strand_of(first.records[:1], self.flips, chunk)
+        head = Family(self.reader.first_records(HEAD_ROWS), source.type)
+        warn_of_rotations(head)
+        for turned, found in itertools.starmap(_Turner(head, self.flips), _numbered(source, 0)):
             remarks.merge(found)
             yield turned
 
     @stage("alignment", 1)
     def write(self, format: str, unaligned: str, write: Write, most_gaps: int) -> None:
-        from dialign.msa.family import sample_layout
-        from dialign.msa.place.crowd import Gathered, crowd_of
+        from dialign.msa.family import layout_together
+        from dialign.msa.place.crowd import Gathered, crowd_on
 
         with naming(self.reader.source):
             source = _Input(self.reader, settle_type(tuple(self.reader.ahead), self.type), self.type is None)
@@ -143,8 +154,10 @@ class CrowdStream:
                 check_gaps(gathered.rows, gathered.residues, width, most_gaps)
 
         with stage("placement", 0.9):
-            crowd = crowd_of(gathered, self.settings, sample_layout, check_width)
-        check_width(crowd.width)
+            guide = gathered.guide(self.settings, layout_together)
+            check_width(guide.base.width)
+            crowd = crowd_on(guide, gathered.chunks, layout_together)
+        check_width(crowd.packing.width)
         style, remarks = _Style(format, unaligned, crowd.first_row()), Remarks()
 
         def written(number: int, layout: Layout) -> tuple[str, Remarks, list[str]]:
@@ -167,7 +180,7 @@ class CrowdStream:
 def crowd_stream(reader: Reader, **options: Any) -> CrowdStream | None:
     """If the file and the options, which are those of `align`, make a job to stream."""
     settings = _settings(options, "overlap", "subfamily_correction", "refine", "keep_diagonals", "strategy")
-    if settings is None or not (reader.first_rows() and reader.reaches(is_crowd)):
+    if settings is None or not (reader.first_rows() and reader.reaches(lambda *size: not is_held(*size))):
         return None
     return CrowdStream(reader, settings, options["type"], options["adjust_direction"])
 
@@ -182,28 +195,21 @@ class _Added(NamedTuple):
 class _Adder:
     """All that a worker needs."""
 
-    def __init__(self, base: Layout, settings: Settings, style: _Style, flips: bool) -> None:
-        from dialign.msa.place.addition import base_of
-        from dialign.msa.place.placer import Placer
+    def __init__(self, base: Layout, settings: Settings, style: _Style, turner: _Turner) -> None:
+        from dialign.msa.place.addition import guide_on
 
-        self.placer, self.good = Placer(base_of(base), settings), base_of(base).well_filled()
-        self.guides, self.settings, self.style, self.flips = (
-            base.family.records[:_STRAND_GUIDES],
-            settings,
-            style,
-            flips,
-        )
+        self.guide, self.style, self.turner = guide_on(base, settings).ready(), style, turner
 
-    def __call__(self, chunk: Family) -> _Added:
-        from dialign.msa.place.addition import dropped_from, kept_of
-        from dialign.msa.place.base import with_gaps_used
+    def __call__(self, numbered: tuple[Family, int]) -> _Added:
+        from dialign.msa.finish.stage import kept_of
+        from dialign.msa.place.addition import dropped_from
 
-        chunk, remarks = _on_strand_of(self.guides, self.flips, chunk)
-        runs = with_gaps_used(self.placer.place(chunk)[0], chunk, self.good, True)
-        layout, cuts, lost = kept_of(chunk, runs, len(self.good), self.settings)
+        base, route = self.guide.base, self.guide.route
+        chunk, remarks = self.turner(*numbered)
+        layout, cuts, lost = kept_of(chunk, self.guide.placed(chunk, keeps_length=True), base.width, route)
         with collected() as warnings:
             rows = self.style.rows(layout, False) if layout else []
-        gaps = "-" * (len(self.style.query.column_of) if self.style.format == "a3m" else len(self.good))
+        gaps = "-" * (len(self.style.query.column_of) if self.style.format == "a3m" else base.width)
         for row in lost:
             rows.insert(row, gaps)
         remarks.add("no residue fits a column, so the row is all gaps: ", [chunk.records[row].name for row in lost])
@@ -225,18 +231,18 @@ class AdditionStream:
         from dialign.runtime.cluster import mapper_on
 
         base = read_alignment(alignment, type=self.type, max_memory=self.settings.max_memory)
-        layout, first = layout_of(base), tuple(itertools.islice(self.reader.ahead, 200))
+        layout, first = layout_of(base), self.reader.first_records(HEAD_ROWS)
         if self.type is None:
             with naming(self.reader.source):
                 check_same_kind(base, first)
-        oriented(layout.family.subset([0]), None, self.flips)
+        turner = _Turner(Family(base.records + first, base.type), self.flips)
         warn_of_rotations(Family(base.records[:1] + first, base.type), 1)
-        settings, remarks = crowd_threads(layout.family, self.settings), Remarks()
+        settings, remarks = for_placing(layout.family, plain_route(base.type, self.settings)), Remarks()
         source = _Input(self.reader, base.type, self.type is None)
-        adder = _Adder(layout, settings, _Style(format, unaligned, layout.take(np.zeros(1, int))), self.flips)
+        adder = _Adder(layout, settings, _Style(format, unaligned, layout.take(np.zeros(1, int))), turner)
         with mapper_on(settings.scheduler, settings.threads) as mapped:
             write(base.format(format, unaligned=unaligned))
-            for added in mapped(adder, source):
+            for added in mapped(adder, _numbered(source, len(base))):
                 write(added.text)
                 drop(added.dropped)
                 for found in added.remarks:
@@ -252,6 +258,8 @@ def addition_stream(reader: Reader, **options: Any) -> AdditionStream | None:
     settings = _settings(options)
     if settings is None or not options["keep_length"] or not (rows := reader.first_rows()):
         return None
-    if (options["merge"] is None and looks_aligned(rows)) or not reader.reaches(lambda _, size: size > MOST_THOROUGH):
+    if (options["merge"] is None and looks_aligned(rows)) or not reader.reaches(
+        lambda _, size: size > _MOST_ADDED_WHOLE
+    ):
         return None
     return AdditionStream(reader, settings, options["type"], options["adjust_direction"])

@@ -89,6 +89,9 @@ class Backend:
     def _prepare(self, family: Family, translation: Translation | None) -> Finder:
         return _OnePairAtATime(self, family)
 
+    def _read_ahead(self, family: Family) -> Family:
+        return family
+
 
 # These are functions so that `Backend` shows its subclassers only what is promised to them.
 def gives(backend: Backend | type[Backend]) -> Gives:
@@ -97,6 +100,11 @@ def gives(backend: Backend | type[Backend]) -> Gives:
 
 def finder_for(backend: Backend, family: Family, translation: Translation | None) -> Finder:
     return backend._prepare(family, translation)
+
+
+def read_ahead(backend: Backend, family: Family, translation: Translation | None) -> Family:
+    """With what the back end makes of each sequence kept on its record, for those that will be in many families."""
+    return family if translation else backend._read_ahead(family)
 
 
 class _OnePairAtATime(Finder):

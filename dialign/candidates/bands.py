@@ -47,7 +47,7 @@ class Band(NamedTuple):
     is_near_cut: tuple[np.ndarray, np.ndarray]  # [kept row], [kept column]: in a box, beside what was cut out of it
 
     def places(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of cells of the two profiles: their indices among the kept rows and columns, and whether the band has them."""
+        """Of cells of the two profiles: their indices among the kept rows and columns, and whether they are inside."""
         row, column = indices_in(self.rows, rows), indices_in(self.columns, columns)
         return row, column, (row >= 0) & (self.window.lower[row] <= column) & (column < self.window.upper[row])
 

@@ -28,13 +28,16 @@ class Sample:
         self.by_lot: dict[float, Record] = {}
         self.worst = np.inf
 
-    def offer(self, records: Sequence[Record], weights: np.ndarray) -> None:
+    def lots_of(self, records: Sequence[Record], weights: np.ndarray) -> np.ndarray:
         hashes = (hashlib.blake2b(one.residues.upper().encode(), digest_size=8, salt=self.salt) for one in records)
         shares = (np.frombuffer(b"".join(one.digest() for one in hashes), "<u8") + 1.0) / 2.0**64
-        lots = -np.log(shares) / weights
+        return -np.log(shares) / (weights + 1e-9)
+
+    def offer(self, records: Sequence[Record], lots: np.ndarray) -> None:
         self.merge({float(lots[index]): records[index] for index in np.flatnonzero(lots < self.worst).tolist()})
 
     def merge(self, by_lot: dict[float, Record]) -> None:
+        """The quota may have become smaller since the last time."""
         ranked = sorted((by_lot | self.by_lot).items())
         fitting = int(np.searchsorted(np.cumsum([len(record) for _, record in ranked]), self.quota.residues, "right"))
         count = min(max(fitting, self.quota.least), self.quota.most)

@@ -65,7 +65,6 @@ def _follow(band: Band, path: Path, whole: Path) -> None:
         column = path.partner[index]
         whole.partner[row] = band.columns[column] if column >= 0 else -1
         whole.probability[row] = path.probability[index]
-        whole.paired[row] = path.paired[index]
     _uncross(band.rows, whole.partner, 1)
     _uncross(band.rows, whole.partner, -1)
 

@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import gc
 import os
+import signal
 import sys
 from collections.abc import Callable
 from typing import NoReturn
@@ -47,6 +48,24 @@ def _keep_freed_memory() -> None:
         mallopt(mmap_threshold, 16 << 20)
 
 
+class _Ended(KeyboardInterrupt):
+    """By the signal whose number it has."""
+
+
+def _clean_up_when_ended() -> None:
+    """A scheduler ends a job with SIGTERM, and a closed terminal with SIGHUP. Under nohup that one stays ignored."""
+    process = os.getpid()
+
+    def end(number: int, _: object) -> None:
+        if os.getpid() != process:  # a forked worker has nothing to clean up
+            os._exit(128 + number)
+        raise _Ended(number)
+
+    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, end)
+
+
 def run_command(command: Callable[[], int]) -> NoReturn:
     # The matrices here are small, and an idle BLAS thread spins.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -54,10 +73,13 @@ def run_command(command: Callable[[], int]) -> NoReturn:
     if sys.stderr is None:  # or the next file that is opened would take its number
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     _keep_freed_memory()
+    _clean_up_when_ended()
     # Imports make many objects and no garbage; looking for it takes a tenth of a small job.
     gc.set_threshold(200_000)
     try:
         code = _exit_code(command)
+    except _Ended as ended:
+        os._exit(128 + ended.args[0])
     except KeyboardInterrupt:
         os._exit(130)  # a normal exit would wait for the kernels that are still running
     if "multiprocessing" in sys.modules or "matplotlib" in sys.modules:  # these clean up at exit

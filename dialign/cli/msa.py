@@ -29,7 +29,7 @@ from dialign.io.output import check_outputs, write_output, writing
 from dialign.io.reading import naming, text_limit
 from dialign.io.structures import structure_files
 from dialign.io.tables import columns_table, confidence_table, diagonals_table, distances_table, table
-from dialign.msa.plan import require_distances
+from dialign.msa.memory import require_distances
 from dialign.runtime.events import log
 from dialign.runtime.jit import on_cold_cache
 from dialign.runtime.machine import memory_limit, require_memory

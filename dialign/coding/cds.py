@@ -129,14 +129,9 @@ def base_layout(proteins: Layout, codons: Codons) -> Layout:
     return replace(layout, trace=proteins.trace and _trace_of_bases(proteins.trace, codons), in_codons=True)
 
 
-def _for_proteins(settings: Settings) -> Settings:
-    assert settings.translation is not None
-    return replace(settings, translation=None, read_by_code=settings.translation.genetic_code)
-
-
 def codon_alignments(frames: OpenFrames, settings: Settings, numbers: Iterable[int]) -> Iterator[Alignment]:
     codons = codons_of_frames(frames)
-    for proteins in alignments_of(codons.proteins(), _for_proteins(settings), numbers):
+    for proteins in alignments_of(codons.proteins(), settings, numbers):
         layout = base_layout(layout_of(proteins), codons)
         yield Alignment(layout if settings.cds else layout.unpadded())
 
@@ -200,7 +195,7 @@ def add_codons(base: Alignment, new: OpenFrames | Alignment, settings: Settings,
         added = codons_of_frames(new)
         proteins = added.proteins(len(base))
     old_proteins = Alignment(protein_layout(layout_of(base).padded(), old))
-    alignment, cuts = add_to(old_proteins, proteins, _for_proteins(settings), keep_length)
+    alignment, cuts = add_to(old_proteins, proteins, settings, keep_length)
     codons = _joined(old, added)
     codons, dropped = _without(codons, [_towards_broken(codons, Cut(len(base) + row, *span)) for row, *span in cuts])
     return Addition(Alignment(base_layout(layout_of(alignment), codons)), dropped)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dialign.backends.ancestral.model import model_for
 from dialign.backends.posterior.backend import Posterior
 from dialign.candidates.sketch import containments, sketch_of
 from dialign.coding.strand import both_strands
@@ -26,11 +27,11 @@ from dialign.core.sequences import (
 )
 from dialign.msa.clades.closeness import close_meeting
 from dialign.msa.family import align_family
-from dialign.msa.model import family_model
 from dialign.msa.settings import Settings
 from dialign.runtime.events import collected, stage
 from dialign.runtime.jit import kernel
 from dialign.runtime.threads import map_in_threads
+from dialign.scoring.evolution import shipped_evolution
 from dialign.scoring.genetic_codes import Translation
 from dialign.scoring.matrices import AMINO_ACID_FREQUENCIES
 
@@ -138,7 +139,7 @@ def _word_bits(words: np.ndarray, is_read: np.ndarray) -> np.ndarray:
 def _carried_over(frames: OpenFrames, sequence: int, partners: list[int], settings: Settings) -> np.ndarray:
     """For each base of a sequence, how sure its partners are that it ends a codon."""
     family, plain = frames.family, Settings(backend=Posterior(), max_memory=settings.max_memory)
-    model = family_model(family.subset([sequence]), plain)
+    model = model_for(family.subset([sequence]), shipped_evolution(family.type))
     own = model.leaf(family.records[sequence].residues)
     for partner in partners:
         if meeting := close_meeting(model, own, model.leaf(family.records[partner].residues), 0):

@@ -7,7 +7,7 @@ import numpy as np
 from dialign.backends.base import finder_for
 from dialign.backends.dialign import Dialign
 from dialign.core.diagonals import LONG_CELLS, Pairs
-from dialign.core.sequences import STOP, Family
+from dialign.core.sequences import STOP, Family, Record
 from dialign.scoring.genetic_codes import Translation, amino_acids_of_text
 
 # How far the count of shared words on one strand must exceed the other's, in standard deviations.
@@ -17,7 +17,7 @@ _THRESHOLD, _CLEAR_WEIGHT = 3.0, 8.0
 # A chain of anchors through so many bases must have this many times the bits of the other strand's, and these more.
 _MOST_ANCHORED, _CLEAR_FACTOR, _CLEAR_BITS = 100_000, 2.0, 100.0
 _COMPARED_WITH = 8
-_GUIDES = 30
+HEAD_ROWS, _GUIDES, _WORDS_WANTED = 200, 30, 2000
 _SHORTEST_CODING, _LONG_READING_FRAME = 60, 150
 # The most frames that long which random DNA of a sequence's composition may be expected to have.
 _OPEN_BY_CHANCE = 0.1
@@ -30,72 +30,90 @@ def both_strands(family: Family) -> Family:
     )
 
 
-def _by_words(family: Family) -> np.ndarray:
-    """+1 for the strand of the first sequence, -1 for the other, 0 where shared words do not tell.
+class Strands:
+    """A verdict is +1 for the strand of the first sequence, -1 for the other, and 0 where nothing tells.
 
-    A sequence whose strand is settled is a guide for the rest, so that distant ones are reached through closer ones.
+    Only the first rows of a family serve as guides, so no verdict depends on how the rest are cut into chunks.
+    One whose strand is settled is a guide for the others, so that distant ones are reached through closer ones.
     """
-    from dialign.candidates.sketch import shared_words, sketch_like, sketch_of
 
-    sketch, strands, guides = sketch_of(family), np.zeros(len(family), int), [0]
-    strands[0] = 1
-    for guide in guides:
-        if strands.all():
-            break
-        both = sketch_like(both_strands(family.subset([guide])), sketch.word, sketch.kept_share)
-        forward, backward = shared_words(sketch, np.arange(len(family)), np.arange(2)[:: strands[guide]], both).T
-        # Shared words come in runs, so their count varies about three times as much as a Poisson's.
-        lead = (forward - backward) / np.sqrt(3 * np.minimum(forward, backward) + 6)
-        settled = np.flatnonzero((strands == 0) & (np.abs(lead) > _CLEAR_WORDS))
-        strands[settled] = np.sign(lead[settled])
-        guides += settled[np.argsort(np.abs(lead[settled]), kind="stable")].tolist()[: _GUIDES - len(guides)]
-    return strands
+    def __init__(self, family: Family, translation: Translation | None, is_thorough: bool) -> None:
+        head = family.subset(range(min(len(family), HEAD_ROWS)))
+        self.word = int(np.clip(np.log2(head.lengths.max()) / 2 + 3, 6, 12))
+        self.kept_share = min(_WORDS_WANTED / float(np.quantile(head.lengths, 0.25)), 1.0)
+        self.first, self.translation, self.is_thorough = head.subset([0]), translation, is_thorough
+        self.guides, self.partners = [head.records[0]], list[Record]()
+        self.of_head = self.by_words(head, are_guides=True)
+        self.by_anchors(head, self.of_head)
+        for _ in range(2 * is_thorough):
+            self.by_diagonals(head, self.of_head, are_partners=True)
 
+    def by_words(self, family: Family, are_guides: bool = False) -> np.ndarray:
+        from dialign.candidates.sketch import shared_words, sketch_like
 
-def _by_anchors(family: Family, strands: np.ndarray) -> None:
-    """For long sequences, of whose words a sketch has too few, and whose transposons lie on both strands."""
-    unsettled = np.flatnonzero((strands == 0) & (family.lengths * family.lengths[0] > LONG_CELLS)).tolist()
-    if not unsettled:
-        return
-    from dialign.candidates.anchoring import chain_in
-    from dialign.candidates.matches import SENSITIVE, Comparison, family_alphabet, other_strand, whole_box
+        sketch, strands = sketch_like(family, self.word, self.kept_share), np.zeros(len(family), int)
+        strands[0] = are_guides
+        for guide in self.guides:
+            if not len(unsettled := np.flatnonzero(strands == 0)):
+                break
+            both = sketch_like(both_strands(Family((guide,), family.type)), self.word, self.kept_share)
+            forward, backward = shared_words(sketch, unsettled, np.arange(2), both).T
+            # Shared words come in runs, so their count varies about three times as much as a Poisson's.
+            lead = (forward - backward) / np.sqrt(3 * np.minimum(forward, backward) + 6)
+            strands[unsettled] = np.sign(lead) * (np.abs(lead) > _CLEAR_WORDS)
+            settled = [row for row in unsettled[np.argsort(np.abs(lead), kind="stable")].tolist() if strands[row]]
+            for row in settled[: _GUIDES - len(self.guides)] if are_guides else ():
+                self.guides.append(_forward(family, row, strands[row]))
+        return strands
 
-    alphabet, first = family_alphabet(family), family.codes[family.span(0)]
-    for sequence in unsettled:
-        middle, half = (family.offsets[sequence] + family.offsets[sequence + 1]) // 2, _MOST_ANCHORED // 2
-        own = family.codes[
-            max(middle - half, family.offsets[sequence]) : min(middle + half, family.offsets[sequence + 1])
-        ]
-        both = (Comparison(codes, first, alphabet) for codes in (own, other_strand(own)))
-        forward, backward = (chain_in([one], whole_box(one), SENSITIVE).weight.sum() for one in both)
-        if max(forward, backward) > _CLEAR_FACTOR * min(forward, backward) + _CLEAR_BITS:
-            strands[sequence] = np.sign(forward - backward)
+    def by_anchors(self, family: Family, strands: np.ndarray) -> None:
+        """For long sequences, of whose words a sketch has too few, and whose transposons lie on both strands."""
+        for row in np.flatnonzero((strands == 0) & (family.lengths * self.first.lengths[0] > LONG_CELLS)).tolist():
+            from dialign.candidates.anchoring import chain_in
+            from dialign.candidates.matches import SENSITIVE, Comparison, family_alphabet, other_strand, whole_box
 
-
-def _by_diagonals(both: Family, strands: np.ndarray, translation: Translation | None) -> None:
-    count = len(strands)
-    finder = finder_for(
-        Dialign(threshold=_THRESHOLD), both, translation and Translation(translation.genetic_code, True)
-    )
-    for sequence in np.tile(np.flatnonzero(strands == 0), 2):
-        settled = np.flatnonzero((strands != 0) & (both.lengths[:count] * both.lengths[sequence] <= 10 * LONG_CELLS))
-        guides = (settled + count * (strands[settled] < 0))[:_COMPARED_WITH]
-        if strands[sequence] == 0 and len(guides):
-            forward, backward = (
-                finder.find(Pairs.whole(both.lengths, guides, np.full(len(guides), one))).weight.sum()
-                for one in (sequence, sequence + count)
+            own = family.codes[family.span(row)][max(family.lengths[row] - _MOST_ANCHORED, 0) // 2 :][:_MOST_ANCHORED]
+            both = (
+                Comparison(codes, self.first.codes, family_alphabet(self.first)) for codes in (own, other_strand(own))
             )
-            if abs(forward - backward) > _CLEAR_WEIGHT:
-                strands[sequence] = np.sign(forward - backward)
+            forward, backward = (chain_in([one], whole_box(one), SENSITIVE).weight.sum() for one in both)
+            if max(forward, backward) > _CLEAR_FACTOR * min(forward, backward) + _CLEAR_BITS:
+                strands[row] = np.sign(forward - backward)
+
+    def by_diagonals(self, family: Family, strands: np.ndarray, are_partners: bool = False) -> None:
+        """With `are_partners`, the first rows that are settled become the ones that others are compared with."""
+        if are_partners:
+            self.partners = [_forward(family, row, strands[row]) for row in np.flatnonzero(strands)[:_COMPARED_WITH]]
+        if not len(rows := np.flatnonzero(strands == 0)):
+            return
+        both = Family(both_strands(family.subset(rows.tolist())).records + tuple(self.partners), family.type)
+        translation = self.translation and Translation(self.translation.genetic_code, True)
+        finder, partners = (
+            finder_for(Dialign(threshold=_THRESHOLD), both, translation),
+            np.arange(2 * len(rows), len(both)),
+        )
+        for index, row in enumerate(rows.tolist()):
+            if len(chosen := partners[both.lengths[partners] * family.lengths[row] <= 10 * LONG_CELLS]):
+                forward, backward = (
+                    finder.find(Pairs.whole(both.lengths, chosen, np.full(len(chosen), one))).weight.sum()
+                    for one in (index, index + len(rows))
+                )
+                strands[row] = np.sign(forward - backward) * (abs(forward - backward) > _CLEAR_WEIGHT)
+
+    def of(self, family: Family, first_row: int = 0) -> np.ndarray:
+        """For the rows from `first_row` on of the family whose head this has seen."""
+        known = self.of_head[first_row : first_row + len(family)]
+        if len(known) == len(family):
+            return known
+        rest = family.subset(range(len(known), len(family)))
+        self.by_anchors(rest, strands := self.by_words(rest))
+        if self.is_thorough:
+            self.by_diagonals(rest, strands)
+        return np.append(known, strands)
 
 
-def on_other_strand(family: Family, translation: Translation | None, thorough: bool) -> list[int]:
-    """The sequences whose reverse complement resembles the first sequence's strand more than they do."""
-    strands = _by_words(family)
-    _by_anchors(family, strands)
-    if thorough and not strands.all():
-        _by_diagonals(both_strands(family), strands, translation)
-    return np.flatnonzero(strands < 0).tolist()
+def _forward(family: Family, row: int, strand: int) -> Record:
+    return family.records[row] if strand > 0 else family.records[row].reverse_complement(family.type)
 
 
 def looks_coding(family: Family) -> bool:

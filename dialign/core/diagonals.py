@@ -149,3 +149,9 @@ class Trace(NamedTuple):
         """From a part of a family to the whole, in which the part has these positions."""
         first, second = positions[self.diagonals.first], positions[self.diagonals.second]
         return self._replace(diagonals=self.diagonals._replace(first=first, second=second))
+
+
+def summed_by_cell(cells: Diagonals) -> Diagonals:
+    """Of one matrix, in which cells may repeat."""
+    keys, which = np.unique(cells.first.astype(np.int64) << 32 | cells.second, return_inverse=True)
+    return single_cells(keys >> 32, keys & 0xFFFFFFFF, np.bincount(which, cells.weight, len(keys)))

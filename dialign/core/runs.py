@@ -150,3 +150,8 @@ def join_runs(parts: Sequence[Runs]) -> Runs:
         np.concatenate([part.column for part in parts]),
         np.concatenate([part.confidence for part in parts]),
     )
+
+
+def renumbered(is_kept: np.ndarray) -> np.ndarray:
+    """For each column, its number among those that are kept, or NO_COLUMN."""
+    return np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN)

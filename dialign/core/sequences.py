@@ -91,6 +91,8 @@ class Record:
     _coding: tuple[int, int] | None = field(default=None, compare=False, repr=False, kw_only=True)
     _backbone: Backbone | None = field(default=None, compare=False, repr=False, kw_only=True)
     _origin: Origin | None = field(default=None, compare=False, repr=False, kw_only=True)
+    # A network, and the tracks that it has made of this record.
+    _tracks: tuple[object, np.ndarray] | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.residues:
@@ -298,11 +300,3 @@ def places_in_runs(is_start: np.ndarray) -> np.ndarray:
     """For each item, how many come before it in its run."""
     index = np.arange(len(is_start))
     return index - np.maximum.accumulate(np.where(is_start, index, 0))
-
-
-def marked_neighbours(marked: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each position, the nearest marked one of its sequence at or before it, and at or after it; else -1."""
-    owner, positions = owners(offsets), np.arange(len(marked))
-    left = np.maximum.accumulate(np.where(marked, positions, -1))
-    right = np.minimum.accumulate(np.where(marked, positions, len(marked))[::-1])[::-1]
-    return np.where(left >= offsets[owner], left, -1), np.where(right < offsets[owner + 1], right, -1)

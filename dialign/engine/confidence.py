@@ -15,6 +15,8 @@ _CORROBORATION = 6.0
 _BOLDNESS, _BOLDNESS_OF_BASES = 0.5, 0.7
 # A residue that its nearest partner is sure of has at least this confidence, whatever the rest of its column says.
 VOUCHED = 0.5
+# A confidence from this on counts as 1, so that a sure stretch is one run.
+SURE = 0.97
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -74,6 +75,10 @@ class Reader:
             if residues > self.limit:
                 self.file.require_room(residues, self.limit)
         return False
+
+    def first_records(self, count: int) -> tuple[Record, ...]:
+        self.ahead += itertools.islice(self.unread, max(count - len(self.ahead), 0))
+        return tuple(itertools.islice(self.ahead, count))
 
     def records(self) -> Iterator[Record]:
         while self.ahead:

@@ -13,7 +13,7 @@ from dialign.backends.base import finder_for
 from dialign.candidates.sketch import similarities, sketch_of
 from dialign.core.diagonals import LONG_CELLS, Diagonals, Pairs
 from dialign.core.sequences import Backbone, Family, Record, has_structure, owners
-from dialign.msa.settings import Settings
+from dialign.msa.plan import Route
 from dialign.runtime.threads import map_in_threads
 
 LENDERS_TRIED, SURE = 3, 0.9
@@ -33,12 +33,12 @@ def _with_borrowed(family: Family, row: int, cells: Diagonals, lender_of: np.nda
     return replace(record, _backbone=Backbone(points))
 
 
-def with_borrowed_structures(family: Family, settings: Settings) -> Family:
+def with_borrowed_structures(family: Family, route: Route) -> Family:
     lenders, plain = (np.flatnonzero(has_structure(family) == kind) for kind in (True, False))
-    if len(lenders) < 2 or not len(plain) or not settings.gives.probabilities:
+    if len(lenders) < 2 or not len(plain) or not route.gives.probabilities:
         return family
     nearest = np.argsort(-similarities(sketch_of(family), plain, lenders), axis=1, kind="stable")[:, :LENDERS_TRIED]
-    finder, owner, records = finder_for(settings.backend, family, None), owners(family.offsets), list(family.records)
+    finder, owner, records = finder_for(route.backend, family, None), owners(family.offsets), list(family.records)
 
     def borrowing(index: int) -> Record:
         row, tried = plain[index], lenders[nearest[index]]
@@ -48,6 +48,6 @@ def with_borrowed_structures(family: Family, settings: Settings) -> Family:
         cells = cells.take(cells.weight > SURE)
         return _with_borrowed(family, row, cells, owner[cells.second])
 
-    for row, record in zip(plain, map_in_threads(borrowing, range(len(plain)), settings.threads), strict=True):
+    for row, record in zip(plain, map_in_threads(borrowing, range(len(plain)), route.threads), strict=True):
         records[row] = record
     return Family(tuple(records), family.type)

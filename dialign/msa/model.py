@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.core.sequences import Family
-from dialign.msa.settings import Settings
+from dialign.msa.plan import Route
 from dialign.scoring.evolution import shipped_evolution
 from dialign.scoring.genetic_codes import codon_table
 
 
-def family_model(family: Family, settings: Settings) -> FamilyModel:
+def family_model(family: Family, route: Route) -> FamilyModel:
     evolution = shipped_evolution(family.type)
-    if settings.read_by_code is not None:
-        evolution = evolution.by_single_bases(codon_table(settings.read_by_code))
+    if route.read_by_code is not None:
+        evolution = evolution.by_single_bases(codon_table(route.read_by_code))
     return model_for(family, evolution)

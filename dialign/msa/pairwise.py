@@ -12,7 +12,7 @@ from dialign.backends.scored.sets import BLOCK_MARK
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.sequences import Family, as_bytes
-from dialign.msa.plan import check_size, pair_workspace
+from dialign.msa.memory import check_size, pair_workspace
 from dialign.msa.settings import Settings
 from dialign.runtime.events import warn
 from dialign.runtime.machine import require_memory
@@ -125,8 +125,7 @@ def align_two(family: Family, settings: Settings) -> PairAlignment:
         return _optimal_pair(family, settings.backend)
     from dialign.msa.family import align_family
 
-    settings = replace(settings, keep_diagonals=True, keep_copies=not settings.joins_relatives)
-    alignment = align_family(family, settings)
+    alignment = align_family(family, replace(settings, keep_diagonals=True))
     trace = layout_of(alignment).trace
     assert trace is not None
     score = float(trace.diagonals.weight[trace.accepted].sum())

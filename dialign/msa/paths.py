@@ -1,7 +1,6 @@
 """What joins and placements share: the last touches to the cells of two sides, and to the path through them.
 
-A gap in a repeat goes to the repeat's left end, so that all rows put it in one place. Between near copies, an end
-that matches no better than chance is left unpaired.
+A stretch that is foreign to the other side is left unpaired. So is an end of a near copy that is no better than chance.
 """
 
 from __future__ import annotations
@@ -17,6 +16,7 @@ from dialign.backends.inheritance import CHANGE_BITS, Inheritance, Sites
 from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import offsets_of
 from dialign.core.stretches import long_stretch
+from dialign.engine.confidence import SURE
 from dialign.engine.path import Path
 from dialign.runtime.jit import helper, kernel
 
@@ -24,9 +24,7 @@ from dialign.runtime.jit import helper, kernel
 _LEAST_DOUBT = 0.25
 # Confidence is rounded to steps of this size, so that a sure stretch is one run.
 _CONFIDENCE_STEPS = 100
-_SURE = 0.97
-_MUCH_LESS_PRESENT = 0.25
-SURELY_PRESENT = 0.75
+_SURELY_PRESENT = 0.75
 # Between close relatives, an end beyond a gap must hold this many bits. A mismatch counts for a share of a match.
 NEARLY_SAME, _LEAST_END_BITS, _MISMATCH_SHARE = 0.08, 12.0, 0.1
 _FLUSH_BITS = 4.0
@@ -41,50 +39,10 @@ def mass_of(profile: Profile, start: int, stop: int) -> float:
 
 
 @helper
-def _can_trade(profile: Profile, taken: int, free: int) -> bool:
-    """Whether column `free` would suit the partner of `taken` as well."""
-    same = profile.letter[taken] == profile.letter[free]
-    return same and profile.present[free] > profile.present[taken] - _MUCH_LESS_PRESENT
-
-
-@helper
-def _settle(path: Path, row: int) -> None:
-    """Among places that are equal, a residue is as sure as it is of having any."""
-    path.probability[row] = max(path.probability[row], min(path.paired[row], 1.0))
-
-
-@helper
-def _shift_gap(first: Profile, second: Profile, path: Path, before: int, after: int) -> None:
-    """Move the gap between the paired rows `before` and `after` to the left end of the repeat that it lies in."""
-    partner = path.partner
-    rows, columns = after - before - 1, partner[after] - partner[before] - 1
-    row, column = after, partner[after]
-    while row < len(partner) and partner[row] == column:
-        if not (_can_trade(first, row, row - rows) and _can_trade(second, column, column - columns)):
-            break
-        _settle(path, row)
-        row, column = row + 1, column + 1
-    row, column = before, partner[before]
-    # A pair stays on the left, or the gap would turn into an overhang.
-    while row > 0 and partner[row] == column and column > 0:
-        if not (_can_trade(first, row, row + rows) and _can_trade(second, column, column + columns)):
-            break
-        _settle(path, row)
-        probability, paired = path.probability[row], path.paired[row]
-        partner[row] = -1
-        partner[row + rows], path.probability[row + rows], path.paired[row + rows] = (
-            column + columns,
-            probability,
-            paired,
-        )
-        row, column = row - 1, column - 1
-
-
-@helper
 def _is_gap(profile: Profile, outer: int, inner: int) -> bool:
     """Whether what lies between two columns is more than an insertion, or a foreign end, of a few sequences."""
     start, stop = min(outer, inner) + 1, max(outer, inner)
-    return mass_of(profile, start, stop) > SURELY_PRESENT * (stop - start)
+    return mass_of(profile, start, stop) > _SURELY_PRESENT * (stop - start)
 
 
 @helper
@@ -115,37 +73,24 @@ def _part(profile: Profile, span: np.ndarray) -> Profile:
     )
 
 
-@helper
-def _shift_gaps(first: Profile, second: Profile, path: Path) -> None:
-    before = -1
-    for row in range(len(path.partner)):
-        if path.partner[row] >= 0:
-            if before >= 0 and (row == before + 1) != (path.partner[row] == path.partner[before] + 1):
-                _shift_gap(first, second, path, before, row)
-            before = row
-
-
 @kernel
 def _tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches: np.ndarray, bits: float) -> None:
     for pair in range(len(spans)):
         top, stop = spans[pair, 0, 0], spans[pair, 0, 1]
         one, other = _part(first, spans[pair, 0]), _part(second, spans[pair, 1])
-        own = Path(path.partner[top:stop], path.probability[top:stop], path.paired[top:stop])
         for end, step in enumerate((1, -1)):
             if touches[pair, end]:
-                _trim_end(one, other, own.partner, step, bits)
-        if touches[pair, 2]:
-            _shift_gaps(one, other, own)
+                _trim_end(one, other, path.partner[top:stop], step, bits)
     for row in range(len(path.partner)):
         probability = path.probability[row]
         rounded = math.floor(probability * _CONFIDENCE_STEPS + 0.5) / _CONFIDENCE_STEPS
-        path.probability[row] = rounded if probability < _SURE else 1.0
+        path.probability[row] = rounded if probability < SURE else 1.0
 
 
 def tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches: np.ndarray, letters: int) -> None:
     """Of several pairs whose sides lie end to end. `spans` is [pair, side, start | stop].
 
-    `touches` is [pair, whether to trim the head | to trim the tail | to shift gaps].
+    `touches` is [pair, whether to trim the head | to trim the tail].
     """
     _tidy(first, second, path, spans, touches, math.log2(letters))
 

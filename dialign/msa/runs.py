@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dialign.candidates.pairing import all_pairs, pivot_pairs
 from dialign.core.diagonals import Diagonals, cells_of, join_diagonals, summed_cells
 from dialign.core.sequences import Family, clade_sizes
 from dialign.core.tree import average_linkage
@@ -30,7 +31,7 @@ from dialign.engine.strangers import (
     sharp_pairs,
     tightness_of,
 )
-from dialign.msa.settings import Settings
+from dialign.msa.plan import Route
 from dialign.msa.steps import Columns, Run
 from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads
@@ -49,9 +50,10 @@ _DISTANCE_FLOOR = 0.1
 _CLOSENESS_POWER = 2
 
 
-def run_engine(family: Family, settings: Settings, compared: np.ndarray) -> Columns:
-    algorithm = by_probabilities if settings.gives.probabilities else by_rounds
-    return algorithm(Run(family, settings, compared))
+def run_engine(family: Family, route: Route) -> Columns:
+    compared = pivot_pairs(family, *route.partners) if route.partners else all_pairs(len(family))
+    algorithm = by_probabilities if route.gives.probabilities else by_rounds
+    return algorithm(Run(family, route, compared))
 
 
 def by_rounds(run: Run) -> Columns:
@@ -144,7 +146,7 @@ def _fragments_apart(run: Run, cells: Diagonals) -> np.ndarray:
 
 def _without_strangers(run: Run, cells: Diagonals) -> tuple[Diagonals, np.ndarray]:
     """The cells that count, and for each pair of sequences the probability that they are related."""
-    if run.settings.is_loop:
+    if run.route.has_flanks:
         return cells, np.ones(run.compared.shape)
     cells = _without(run, cells, _fragments_apart(run, cells))
     distances, sizes = distances_of(cells, run.family, True, run.compared), clade_sizes(run.family)
@@ -191,7 +193,7 @@ def _with_products(run: Run, cells: Diagonals, shares: np.ndarray) -> Diagonals:
 
 def _insert_cells(run: Run, weighted: Diagonals, shares: np.ndarray, distances: np.ndarray) -> Objective | None:
     """Insertion is serial, so another thread meanwhile prepares the refinement."""
-    strong = weighted.weight > (LEAST_GREEDY_SUPPORT if run.settings.refines else 0)
+    strong = weighted.weight > (LEAST_GREEDY_SUPPORT if run.route.refines else 0)
     # A close pair is right more often than a distant one.
     closeness = (distances + _DISTANCE_FLOOR) ** -_CLOSENESS_POWER
     jobs: list[Callable[[], Any]] = [
@@ -210,7 +212,7 @@ def _confidence(run: Run, cells: Diagonals, rank: np.ndarray, trust: np.ndarray)
         confidence = confidence_of(cells, rank, run.family.offsets, run.compared)
         # Among islands, any one pair may agree by chance. Of two strange groups in a column, one is not vouched for.
         vouched = VOUCHED * (1 - run.finder.island_share) * nearest * trust[owner, owner[greatest_in(rank, confidence)]]
-        as_bases = run.family.type != "protein" and run.settings.translation is None
+        as_bases = run.family.type != "protein" and run.route.translation is None
         confidence = corroborated(confidence, rank, len(run.family), run.finder.island_share, as_bases)
     fixed, confidence = cells_of(run.anchored), np.maximum(confidence, vouched, dtype=np.float32)
     confidence[fixed.first] = confidence[fixed.second] = 1

@@ -20,19 +20,13 @@ class Settings:
     backend: Backend
     translation: Translation | None = None
     cds: bool = False  # the sequences are coding throughout, so any back end can align their proteins
-    read_by_code: int | None = None  # the proteins were translated by this genetic code
-    may_fold: bool = False  # what is written as DNA may turn out to be structural RNA
     anchors: tuple[Anchor, ...] = ()
     overlap: bool = True
     subfamily_correction: bool | None = None
     refine: bool | None = None
     min_confidence: float | None = None
     keep_diagonals: bool = False
-    keep_copies: bool = False  # align exact duplicates like any other sequences
     strategy: str = "auto"
-    is_minor: bool = False  # the family is one of the many insertions of a profile's sequences, and must be cheap
-    is_loop: bool = False  # the family is the pieces of a clade between two sure flanks, and must be cheap too
-    depth: int = 0  # of insertions within insertions that the family is made of
     seed: int = 0
     threads: int = 1
     scheduler: str | None = None  # the address of a Dask cluster, to place chunks on
@@ -59,7 +53,7 @@ class Settings:
 
     @property
     def joins_relatives(self) -> bool:
-        return self.gives.probabilities and self.translation is None and not self.is_loop
+        return self.gives.probabilities and self.translation is None
 
     @property
     def slides_gaps(self) -> bool:

@@ -19,7 +19,7 @@ from dialign.engine.links import links_of
 from dialign.engine.path import Costs
 from dialign.engine.refine import Objective, refine
 from dialign.engine.tracing import Tracer
-from dialign.msa.settings import Settings
+from dialign.msa.plan import Route
 from dialign.runtime.events import stage, warn
 from dialign.runtime.threads import map_in_threads, split_by_cost
 
@@ -36,11 +36,11 @@ STRUCTURES_SAY = 0.25
 _ANCHOR_WEIGHT = 1e9
 
 
-def path_costs(settings: Settings, type: str, island_share: float) -> Costs:
+def path_costs(route: Route, type: str, island_share: float) -> Costs:
     """The weights of other back ends have paid for their gaps, or are meant to know none."""
-    if not settings.gives.probabilities:
+    if not route.gives.probabilities:
         return Costs()
-    crowding = 1 if settings.is_loop or settings.translation else island_share
+    crowding = 1 if route.has_flanks or route.translation else island_share
     return Costs(float(np.interp(crowding, (0, 1), GAP_COSTS[type])), BRIDGE_COST)
 
 
@@ -64,19 +64,19 @@ class Columns(NamedTuple):
 class Run:
     """The state of one alignment. `compared` says which pairs of sequences the back end sees."""
 
-    def __init__(self, family: Family, settings: Settings, compared: np.ndarray) -> None:
+    def __init__(self, family: Family, route: Route, compared: np.ndarray) -> None:
         self.has_structure = has_structure(family)
         if self.has_structure.any():
             from dialign.msa.borrowing import with_borrowed_structures
 
-            family = with_borrowed_structures(family, settings)
+            family = with_borrowed_structures(family, route)
         self.family = family
-        self.settings = settings
+        self.route = route
         self.compared = compared
-        self.threads = settings.threads
-        self.finder = finder_for(settings.backend, family, settings.translation)
+        self.threads = route.threads
+        self.finder = finder_for(route.backend, family, route.translation)
         self.bounds = Bounds.free(family.offsets)
-        self.tracer = Tracer(family.offsets[-1]) if settings.keep_diagonals else None
+        self.tracer = Tracer(family.offsets[-1]) if route.keep_diagonals else None
         self.anchored = self.insert_anchors()
 
     def first_search(self) -> Diagonals:
@@ -87,8 +87,8 @@ class Run:
 
     def shares(self, tree: Tree) -> np.ndarray:
         """How much each sequence counts."""
-        shares = tree.shares() if self.settings.corrects_subfamilies else np.ones(tree.leaves)
-        if self.has_structure.any() and self.settings.gives.probabilities:
+        shares = tree.shares() if self.route.corrects_subfamilies else np.ones(tree.leaves)
+        if self.has_structure.any() and self.route.gives.probabilities:
             own, others = shares[self.has_structure].sum(), shares[~self.has_structure].sum()
             return shares * max(STRUCTURES_SAY * others / own, 1) ** self.has_structure
         return shares
@@ -103,7 +103,7 @@ class Run:
         if objective is None:
             return rank
         with stage("refinement", 0.8):
-            passes = 1 if self.settings.is_loop else REFINEMENT_PASSES
+            passes = 1 if self.route.has_flanks else REFINEMENT_PASSES
             return refine(rank, objective, self.family.offsets, tree, passes, self.threads)
 
     def result(self, rank: np.ndarray, confidence: np.ndarray) -> Columns:
@@ -111,7 +111,7 @@ class Run:
 
     @property
     def overlaps(self) -> bool:
-        return self.settings.overlap and len(self.family) > 2
+        return self.route.overlap and len(self.family) > 2
 
     def windows(self, first: np.ndarray, second: np.ndarray) -> Pairs:
         first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
@@ -144,7 +144,7 @@ class Run:
 
         Anchors outweigh all else, so refinement keeps them.
         """
-        if not self.settings.refines:
+        if not self.route.refines:
             return None
         cells = cells_of(weighted)
         owner = self.bounds.owner
@@ -156,12 +156,12 @@ class Run:
         return Objective(
             links_of(join_diagonals(parts), len(owner)),
             says * self.compared,
-            path_costs(self.settings, self.family.type, self.finder.island_share),
+            path_costs(self.route, self.family.type, self.finder.island_share),
         )
 
     def insert_anchors(self) -> Diagonals:
         """Returns those that fit."""
-        anchors = self.settings.anchors
+        anchors = self.route.anchors
         diagonals = anchor_diagonals(anchors, self.family)
         order = np.argsort([-one.score for one in anchors], kind="stable")
         fits = insert_greedily(self.bounds, diagonals, order) != REJECTED
@@ -176,6 +176,6 @@ class Run:
         offsets = self.family.offsets
         if pairs := np.column_stack([first, second])[long].tolist():
             with stage("seeds", 0.1):
-                pins = Pins(self.family, self.settings.translation)
+                pins = Pins(self.family, self.route.translation)
                 found = map_in_threads(lambda pair: pins.of(*pair).shifted(*offsets[pair]), pairs, self.threads)
                 insert_greedily(self.bounds, join_diagonals(found))

@@ -7,7 +7,7 @@ import numpy as np
 from dialign.core.diagonals import Trace, join_diagonals, single_cells
 from dialign.core.layout import Layout
 from dialign.msa.clades.gathering import Gathering
-from dialign.msa.settings import Settings
+from dialign.msa.plan import Route
 
 
 def _of_leaders(trace: Trace, gathering: Gathering, led: np.ndarray) -> Trace:
@@ -37,11 +37,11 @@ def _of_clades(layout: Layout, gathering: Gathering) -> Trace:
 
 
 def family_trace(
-    layout: Layout, gathering: Gathering, led: np.ndarray | None, of_leaders: Trace | None, settings: Settings
+    layout: Layout, gathering: Gathering, led: np.ndarray | None, of_leaders: Trace | None, route: Route
 ) -> Trace:
     """`of_leaders` is the engine's, if it ran; its positions stand for the columns `led`."""
     traces = [Trace(join_diagonals([]), np.empty(0), np.empty(0, int), np.empty(0, bool))]
-    if settings.joins_relatives:
+    if route.joins_relatives:
         traces.append(_of_clades(layout, gathering))
     if of_leaders and led is not None:
         traces.append(_of_leaders(of_leaders, gathering, led))

@@ -48,6 +48,7 @@ class Spool(Generic[Item]):
                     f"{tempfile.gettempdir()}: cannot hold the work in progress ({error.strerror}); "
                     "set TMPDIR to a folder with more room"
                 ) from error
+        self.size = self.file.tell()
 
     def __len__(self) -> int:
         return len(self.starts)

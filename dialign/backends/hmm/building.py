@@ -28,7 +28,7 @@ OPEN, INSERT_ON, DELETE_ON = 0.03, 0.6, 0.6
 # A longer insertion says no more about how far the next will go on.
 _LONGEST_COUNTED = 12
 ANYWHERE = 0.1
-# The HMM has each column that is filled in this share of the sequences that span it, and this share of all.
+# The HMM has each column that is filled in this share of the sequences that span it, and this share of the fullest.
 OCCUPANCY, LEAST_SPANNED = 0.35, 0.08
 _KNOWN_SHARE = 0.42
 _BACKGROUND_RESIDUES = 5000
@@ -143,7 +143,10 @@ class Builder:
         self.row_edges = self.runs.edges[np.searchsorted(self.run_owner, np.arange(len(residues.offsets)))]
         sums = np.zeros((width, residues.context.shape[1]), np.float32)
         _sum_contexts(residues, self.column, shares.astype(np.float32), sums)
-        self.by_feature = (CONTEXT_GAIN * sums.T / np.maximum(self.occupancy(shares)[0], 1e-9)).astype(np.float32)
+        filled = self.occupancy(shares)[0]
+        # The nearest relatives may be fragments, and a profile must still reach as far as the family does.
+        self.is_spanned = filled >= LEAST_SPANNED * filled.max()
+        self.by_feature = (CONTEXT_GAIN * sums.T / np.maximum(filled, 1e-9)).astype(np.float32)
         self.context_odds = _Background(residues, spectrum.frequencies).context_odds(self.by_feature)
         self.residues = residues._replace(context=residues.context[:0], opening=residues.opening[:0])
 
@@ -172,7 +175,7 @@ class Builder:
         Besides the usual columns it has the commonest others, as far as they widen it by at most the share `spare`.
         """
         filled, present = self.occupancy(weights)
-        columns = _worthwhile(filled, present, spare)
+        columns = _worthwhile(filled, present, self.is_spanned, spare)
         index, letters = np.full(self.width, -1, np.int32), len(self.spectrum.frequencies)
         index[columns] = np.arange(len(columns))
         shapes = (len(columns), letters + 2), (_EVENTS, len(columns) + 1)
@@ -193,13 +196,11 @@ class Builder:
         )
 
 
-def usual_columns(filled: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """From the share of all sequences that fill each column, and of those that span it."""
-    return ((filled >= LEAST_SPANNED) & (present >= OCCUPANCY)) | (filled == filled.max())
-
-
-def _worthwhile(filled: np.ndarray, present: np.ndarray, spare: float) -> np.ndarray:
-    is_usual = usual_columns(filled, present)
+def _worthwhile(filled: np.ndarray, present: np.ndarray, is_spanned: np.ndarray, spare: float) -> np.ndarray:
+    """From the share of the weight that fills each column, and that share of those that span it."""
+    is_usual = (is_spanned | (filled >= LEAST_SPANNED * filled.max())) & (present >= OCCUPANCY) | (
+        filled == filled.max()
+    )
     rare = np.flatnonzero(~is_usual & (filled > 1e-9))
     is_usual[rare[np.argsort(-filled[rare].round(9), kind="stable")[: int(spare * is_usual.sum())]]] = True
     return np.flatnonzero(is_usual)

@@ -35,6 +35,11 @@ class Posterior(Backend):
 
         return PosteriorFinder(reading_of(family, translation, self._model), family, self.prior)
 
+    def _read_ahead(self, family: Family) -> Family:
+        from dialign.backends.posterior.context import with_tracks
+
+        return with_tracks(_model_of(self, family.type).network, family)
+
 
 def _model_of(backend: Backend, type: str) -> Model:
     from dialign.backends.posterior.model import shipped_model

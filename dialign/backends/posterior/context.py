@@ -6,11 +6,13 @@ letters alone say, and gaps open in some surroundings more than in others.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.backends.posterior.topology import BIAS, FEATURES, FIRST_FEATURE, IDENTITY, LETTER, OPENING, TRACKS
-from dialign.core.sequences import Family, Leader, encode, offsets_of
+from dialign.core.sequences import Family, Leader, Record, encode, offsets_of
 
 # The network's first outputs, as tracks. That of OPENING is a logarithm.
 OUTPUT_TRACKS = [IDENTITY, BIAS, OPENING, *range(FIRST_FEATURE, FIRST_FEATURE + FEATURES)]
@@ -73,9 +75,22 @@ def _average_members(network: Network, leader: Leader, type: str, tracks: np.nda
     tracks[FIRST_FEATURE:] *= squares / max(np.square(tracks[FIRST_FEATURE:]).mean(), squares / _MOST_SHARPENING, 1e-9)
 
 
+def _are_read(network: Network, record: Record) -> bool:
+    return record._tracks is not None and record._tracks[0] is network
+
+
 def tracks_of_family(network: Network, family: Family) -> list[np.ndarray]:
-    found = tracks_of(network, np.split(family.codes, family.offsets[1:-1]))
-    for record, tracks in zip(family.records, found, strict=True):
-        if isinstance(record, Leader) and record.members:
-            _average_members(network, record, family.type, tracks)
-    return found
+    """From the letters of each record, and for a leader from those of its members."""
+    unread = [row for row, record in enumerate(family.records) if not _are_read(network, record)]
+    found = dict(zip(unread, tracks_of(network, [family.codes[family.span(row)] for row in unread]) if unread else ()))
+    for row, record in enumerate(family.records):
+        if row not in found:
+            found[row] = record._tracks[1]  # type: ignore[index]
+        elif isinstance(record, Leader) and record.members:
+            _average_members(network, record, family.type, found[row])
+    return [found[row] for row in range(len(family))]
+
+
+def with_tracks(network: Network, family: Family) -> Family:
+    pairs = zip(family.records, tracks_of_family(network, family), strict=True)
+    return Family(tuple(replace(record, _tracks=(network, tracks)) for record, tracks in pairs), family.type)

@@ -9,12 +9,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from dialign.backends.ancestral.model import FamilyModel
+import numpy as np
+
+from dialign.backends.ancestral.model import FamilyModel, model_for
 from dialign.backends.ancestral.profiles import Profile
 from dialign.candidates.guides import seeded_guide
+from dialign.candidates.sketch import containments, representatives, sketch_of
 from dialign.core.diagonals import LONG_CELLS
+from dialign.core.sequences import Family
 from dialign.msa.clades.meeting import Meeting, extent_of, meet_anew
 from dialign.msa.paths import NEARLY_SAME
+from dialign.scoring.evolution import shipped_evolution
 
 
 class Reach(NamedTuple):
@@ -36,12 +41,16 @@ _LEAST_GUIDED, _LEAST_PAIRED = 0.1, 0.6
 _LEAST_EVIDENCE = 10.0
 # A primer with ambiguity codes has no seed, but is cheap to try everywhere.
 LONGEST_UNSEEDED = 60
-_FAR_LENGTH = 1.15
+SMALL_FAMILY = 32
+# A pair is far apart beyond this length of branch, or this doubt: less in a small family, which is cheap.
+_FAR_LENGTH, _FAR_DOUBT, _PAIRS_TRIED = 1.15, (0.25, 0.05), 9
+# Sequences of one clade share more of their words than this.
+_WORDS_IN_CLADE = 0.4
 
 
 def _is_close(type: str, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
     reach = REACHES[type]
-    paired, overlap, _, in_blocks = extent_of(first, second, meeting.partner)
+    paired, overlap, in_blocks = extent_of(first, second, meeting.partner)
     if meeting.evidence < math.log2(max(first.width, second.width)) + _LEAST_EVIDENCE:
         return False
     # The engine would have no more than the same anchors to go by, and half of a locus may be foreign to the other.
@@ -71,8 +80,32 @@ def close_meeting(
     return meeting if _is_close(model.type, first, second, meeting, below) else None
 
 
-def is_far(model: FamilyModel, first: Profile, second: Profile, most_doubt: float) -> bool:
-    """Whether two sequences are so distant that a family of such pairs is beyond the ancestors' model."""
-    meeting = meet_anew(model, first, second, seeded_guide(model, first, second), _LONGEST)
-    sure = meeting.probability[meeting.partner >= 0].sum() / max(extent_of(first, second, meeting.partner).overlap, 1)
-    return meeting.length > _FAR_LENGTH or sure < 1 - most_doubt
+def are_many_clades(clades: int, sequences: int, type: str) -> bool:
+    """Whether the engine may do better with the sequences. Many long genes are better left as clades."""
+    if sequences <= SMALL_FAMILY:
+        return clades > 3
+    return type == "protein" and clades > max(8, 0.08 * sequences)
+
+
+def are_far_apart(model: FamilyModel, family: Family) -> bool:
+    """Whether most pairs are so distant that the family is beyond the ancestors' model."""
+    random, votes, most_doubt = np.random.default_rng(0), 0, _FAR_DOUBT[len(family) <= SMALL_FAMILY]
+    for tried in range(_PAIRS_TRIED):
+        if 2 * max(votes, tried - votes) > _PAIRS_TRIED:
+            break
+        first, second = (
+            model.leaf(family.records[one].residues[:1000]) for one in random.choice(len(family), 2, False)
+        )
+        meeting = meet_anew(model, first, second, seeded_guide(model, first, second), _LONGEST)
+        overlap = max(extent_of(first, second, meeting.partner).overlap, 1)
+        is_doubtful = meeting.probability[meeting.partner >= 0].sum() < (1 - most_doubt) * overlap
+        votes += meeting.length > _FAR_LENGTH or is_doubtful
+    return 2 * votes > _PAIRS_TRIED
+
+
+def lacks_relatives(family: Family) -> bool:
+    """A forecast from words that it would fall into many clades, if its pairs are far apart too."""
+    some = family.subset(range(0, len(family), -(-len(family) // 200)))
+    words = containments(sketch_of(some), np.arange(len(some)), representatives(some, _PAIRS_TRIED, 0)).max(axis=1)
+    is_scattered = np.quantile(words, 0.25) < _WORDS_IN_CLADE
+    return bool(is_scattered) and are_far_apart(model_for(some, shipped_evolution(some.type)), some)

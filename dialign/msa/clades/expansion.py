@@ -5,14 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from dialign.core.runs import Runs
-from dialign.engine.confidence import VOUCHED
+from dialign.engine.confidence import SURE, VOUCHED
 from dialign.engine.ranks import in_blocks, is_joined
 from dialign.msa.clades.gathering import Gathering
 from dialign.msa.finish.draft import Draft
-from dialign.msa.plan import MOST_TOGETHER
 from dialign.msa.steps import Columns
-
-_SURE = 0.97
 
 
 def _sure_of_the_others(runs: Runs, width: int) -> np.ndarray:
@@ -20,7 +17,7 @@ def _sure_of_the_others(runs: Runs, width: int) -> np.ndarray:
     others = runs.column_sums(runs.confidence > 0, width) - 1
     mean = np.clip(runs.column_sums(runs.confidence, width) - 1, 0, None) / np.maximum(others, 1)
     mean = np.maximum(mean, VOUCHED * (runs.column_sums(runs.confidence >= VOUCHED, width) > 1))
-    return np.where(mean < _SURE, mean.round(2), 1).astype(np.float32)
+    return np.where(mean < SURE, mean.round(2), 1).astype(np.float32)
 
 
 def of_one_clade(gathering: Gathering) -> Draft:
@@ -39,7 +36,5 @@ def expanded(gathering: Gathering, led: np.ndarray, columns: Columns) -> Draft:
     rank = in_blocks(label, starts)
     own_share = np.maximum(sizes - 1, 0) / np.maximum(np.bincount(rank, sizes)[rank] - 1, 1)
     confidence = np.maximum(linked + (inner - linked) * own_share, np.minimum(inner, VOUCHED))
-    # Thousands of small clades would each want columns for their own insertions.
-    fewest = max(len(gathering.clade_of) / MOST_TOGETHER, 2) if gathering.clades > MOST_TOGETHER else 2
-    is_spare = np.bincount(rank, is_joined(rank) | (sizes >= fewest)) == 0
+    is_spare = np.bincount(rank, is_joined(rank) | (sizes >= 2)) == 0
     return Draft(runs.through(Runs.of(rank, confidence)), is_spare)

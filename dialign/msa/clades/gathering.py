@@ -1,4 +1,4 @@
-"""A family gathered into clades: exact copies under any back end, and close relatives under the default one."""
+"""A family as clades, and the leader that stands for each."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.core.layout import Layout
-from dialign.core.runs import Runs, join_runs
+from dialign.core.runs import Runs
 from dialign.core.sequences import AMINO_ACIDS, BASES, Backbone, Family, Leader, as_bytes, has_structure, offsets_of
 from dialign.core.stretches import long_stretch
-from dialign.msa.settings import Settings
 
 # A clade's leader has the columns that this share of the members there have.
 _LEADER_OCCUPANCY = 0.3
@@ -39,47 +38,6 @@ class Gathering(NamedTuple):
     @property
     def clades(self) -> int:
         return len(self.starts) - 1
-
-
-def _copies(family: Family, apart: set[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct sequences, and for each sequence its index among those."""
-    firsts: dict[object, int] = {}
-    texts = (record.residues if record.residues.isupper() else record.residues.upper() for record in family.records)
-    keys = zip(texts, has_structure(family).tolist(), strict=True)
-    first_of = [firsts.setdefault(index if index in apart else key, index) for index, key in enumerate(keys)]
-    return np.unique(first_of, return_inverse=True)
-
-
-def _of_distinct(family: Family, free: np.ndarray, settings: Settings) -> Gathering:
-    """Only the sequences `free` may join a clade."""
-    clades = []
-    if settings.joins_relatives and len(free) > 1:
-        from dialign.msa.clades.relatives import clades_of
-
-        clades = clades_of(family, free, settings)
-    first_member, widths = np.arange(len(family)), family.lengths.copy()
-    for clade in clades:
-        first_member[clade.members], widths[clade.members] = clade.members[0], clade.width
-    firsts, clade_of = np.unique(first_member, return_inverse=True)
-    starts = offsets_of(widths[firsts])
-    lone = np.flatnonzero(np.bincount(clade_of)[clade_of] == 1)
-    parts = [
-        Runs(offsets_of(family.lengths[lone]), starts[clade_of[lone]].astype(np.int32), np.ones(len(lone), np.float32))
-    ]
-    parts += [
-        clade.runs._replace(column=clade.runs.column + np.int32(starts[clade_of[clade.members[0]]])) for clade in clades
-    ]
-    order = np.concatenate([lone, *(clade.members for clade in clades)])
-    return Gathering(join_runs(parts).in_order(family.lengths, order), starts, clade_of)
-
-
-def gather(family: Family, settings: Settings) -> Gathering:
-    """Sequences with anchors stay by themselves, since the engine must place those."""
-    anchored = {sequence - 1 for anchor in settings.anchors for sequence in anchor[:2]}
-    kept, copy_of = _copies(family, set(range(len(family))) if settings.keep_copies else anchored)
-    distinct = family if len(kept) == len(family) else family.subset(kept)
-    runs, starts, clade_of = _of_distinct(distinct, np.flatnonzero(~np.isin(kept, list(anchored))), settings)
-    return Gathering(runs.rows(distinct.offsets, copy_of), starts, clade_of[copy_of])
 
 
 def consensus_of(family: Family, runs: Runs) -> str:

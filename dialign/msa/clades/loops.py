@@ -20,9 +20,9 @@ from dialign.msa.clades.expansion import expanded
 from dialign.msa.clades.gathering import Clade, Gathering, consensus_of
 from dialign.msa.finish.claims import shared_columns
 from dialign.msa.finish.packing import packed
-from dialign.msa.plan import WORTH_FORKING
+from dialign.msa.plan import FEW_PARTNERS, WORTH_FORKING, Route
 from dialign.msa.routes import columns_of
-from dialign.msa.settings import MIN_CONFIDENCE, Settings
+from dialign.msa.settings import MIN_CONFIDENCE
 from dialign.runtime.events import Observer, observed_by
 from dialign.runtime.processes import map_in_workers
 
@@ -71,7 +71,7 @@ def _kinds(runs: Runs, offsets: np.ndarray) -> np.ndarray:
     return np.array([kinds.setdefault(columns[start:stop].tobytes(), len(kinds)) for start, stop in spans])
 
 
-def _realigned(pieces: Family, runs: Runs, settings: Settings) -> Runs:
+def _realigned(pieces: Family, runs: Runs, route: Route) -> Runs:
     """Pieces with the same gaps stay on each other, and their consensus goes through the engine."""
     kind = _kinds(runs, pieces.offsets)
     starts = offsets_of(pieces.lengths[np.unique(kind, return_index=True)[1]])
@@ -79,29 +79,31 @@ def _realigned(pieces: Family, runs: Runs, settings: Settings) -> Runs:
     text = consensus_of(pieces, stacked)
     sizes = zip(starts[:-1].tolist(), starts[1:].tolist(), np.bincount(kind).tolist(), strict=True)
     leaders = Family(tuple(Leader("", text[start:stop], size) for start, stop, size in sizes), pieces.type)
-    draft = expanded(Gathering(stacked, starts, kind), np.arange(starts[-1]), columns_of(leaders, settings))
-    is_claimed = shared_columns(draft.runs, len(draft.is_spare), settings.least_confidence)
+    draft = expanded(Gathering(stacked, starts, kind), np.arange(starts[-1]), columns_of(leaders, route))
+    is_claimed = shared_columns(draft.runs, len(draft.is_spare), MIN_CONFIDENCE)
     # What has no partner is not worth a gap.
     column, confidence = draft.runs.columns(), draft.runs.confidences()
     bits = (confidence - MIN_CONFIDENCE) * _STRETCH_BITS / long_stretch(pieces.type)
     is_placed = is_claimed[column] & (by_runs(bits, pieces.offsets, _CHANGE_BITS, _CHANGE_BITS) > 0.5)
     column = np.where(is_placed, np.cumsum(is_claimed)[column] - 1, NO_COLUMN)
-    return packed(Runs.of(column, confidence, pieces.offsets), pieces, is_claimed[is_claimed], True)[0]
+    return packed(
+        pieces, Runs.of(column, confidence, pieces.offsets), is_claimed.sum(), route, is_claimed[is_claimed]
+    ).runs
 
 
-def _of_clade(family: Family, runs: Runs, width: int, settings: Settings) -> tuple[Runs, int]:
+def _of_clade(family: Family, runs: Runs, width: int, route: Route) -> tuple[Runs, int]:
     loops = loops_of(runs, family.offsets, width)
     if len(loops) == 0:
         return runs, width
     cuts = runs.positions_at(loops.ravel(), family.offsets).reshape(len(family), -1, 2)
-    runs, inner = runs.cut(cuts.ravel()), replace(settings, threads=max(settings.threads // len(loops), 1))
+    runs, inner = runs.cut(cuts.ravel()), replace(route, threads=max(route.threads // len(loops), 1))
 
     def of_loop(loop: int) -> Runs:
         own = runs.take(runs.chosen_runs(*cuts[:, loop].T))
         pieces = family.pieces(*(cuts[:, loop].T - family.offsets[:-1]))
         return _realigned(pieces, own._replace(column=own.column - loops[loop, 0]), inner)
 
-    parts = map_in_workers(of_loop, range(len(loops)), settings.threads, family.offsets[-1] > WORTH_FORKING)
+    parts = map_in_workers(of_loop, range(len(loops)), route.threads, family.offsets[-1] > WORTH_FORKING)
     grown = offsets_of(np.array([part.width for part in parts]) - np.diff(loops)[:, 0])
     runs = runs._replace(
         column=(runs.column + grown[np.searchsorted(loops[:, 1], runs.column, "right")]).astype(np.int32)
@@ -114,16 +116,19 @@ def _of_clade(family: Family, runs: Runs, width: int, settings: Settings) -> tup
     return runs.replaced(starts[is_held], stops[is_held], new), width + int(grown[-1])
 
 
-def with_loops_realigned(family: Family, clade: Clade, settings: Settings) -> Clade:
+def with_loops_realigned(family: Family, clade: Clade, route: Route) -> Clade:
     if len(clade.members) < _FEWEST_ROWS:
         return clade
-    settings = replace(
-        settings,
-        backend=for_loops(quickened(settings.backend, family.type)),
-        is_loop=True,
+    route = replace(
+        route,
+        backend=for_loops(quickened(route.backend, family.type)),
+        has_flanks=True,
+        partners=FEW_PARTNERS,
+        is_distant=False,
+        scheduler=None,
         anchors=(),
         keep_diagonals=False,
         strategy="auto",
     )
     with observed_by(Observer()):
-        return Clade(clade.members, *_of_clade(family.subset(clade.members), clade.runs, clade.width, settings))
+        return Clade(clade.members, *_of_clade(family.subset(clade.members), clade.runs, clade.width, route))

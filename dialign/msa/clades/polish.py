@@ -16,7 +16,8 @@ from dialign.core.runs import Runs
 from dialign.core.sequences import Family, offsets_of
 from dialign.msa.clades.ancestry import Ancestry, Placed, tree_of, united
 from dialign.msa.clades.meeting import interleaved, meet, vouched
-from dialign.msa.plan import MOST_IN_CLADES, PIECE_BYTES, WORTH_FORKING
+from dialign.msa.memory import PIECE_BYTES
+from dialign.msa.plan import MOST_HELD, WORTH_FORKING
 from dialign.runtime.processes import map_in_workers
 
 # A pass costs by the residue, so in a large clade it takes this much mean doubt for each to be worth one.
@@ -158,7 +159,7 @@ def polished(family: Family, runs: Runs, width: int, model: FamilyModel, threads
     """The runs of the aligned sequences of `family`, and the width, after polishing if that is worth its cost."""
     doubt = float((1 - runs.confidence) @ runs.lengths) / family.offsets[-1]
     is_sure = doubt <= (_LEAST_DOUBT * family.offsets[-1] if family.offsets[-1] > _LARGE_RESIDUES else 0)
-    if 2 < len(family) <= MOST_IN_CLADES and not is_sure:
+    if 2 < len(family) <= MOST_HELD and not is_sure:
         return _pass(family, runs, width, model, threads)
     return runs, width
 
@@ -167,6 +168,6 @@ def redrawn(
     family: Family, runs: Runs, width: int, model: FamilyModel, threads: int, random: np.random.Generator
 ) -> tuple[Runs, int]:
     """As `polished`, but each path is drawn from its posterior."""
-    if not 1 < len(family) <= MOST_IN_CLADES or runs.confidence.min() == 1:
+    if not 1 < len(family) <= MOST_HELD or runs.confidence.min() == 1:
         return runs, width
     return _pass(family, runs, width, model, threads, int(random.integers(1 << 31)))

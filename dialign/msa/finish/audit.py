@@ -22,6 +22,7 @@ from dialign.core.misfits import COPIED, INVERTED, MISSED, MOVED
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, concatenated_ranges, offsets_of
 from dialign.core.stretches import long_stretch
+from dialign.msa.finish.claims import sure_counts
 from dialign.msa.finish.likeness import LEFT, PAIR, RIGHT, START, STOP, Rows, kinship_of, unlike_stretches
 from dialign.scoring.evolution import shipped_evolution
 
@@ -41,7 +42,7 @@ _ENOUGH_UNIQUE = 1000
 # The two ends of a virus may be copies, of which each genome has been read to a different place.
 _SHORT_END = 0.05
 # Rows are near relatives where a match has this share of equal letters.
-_NEAR_IDENTITY = {20: 0.55, 4: 0.7}
+_NEAR_IDENTITY, _FAR_IDENTITY = {20: 0.55, 4: 0.7}, {20: 0.45, 4: 0.5}
 
 
 class Found(NamedTuple):
@@ -70,6 +71,9 @@ class Audit:
         own, near = np.concatenate([order[1:], order[1:hubs]]), relative[order[1:]]
         self.pairs = np.column_stack([np.append(order[1:], near[: hubs - 1]), np.append(near, order[1:hubs])])
         self.identity, self.unlike_in_host = identity[own], dict[int, np.ndarray]()
+        # A row that is surely aligned with its nearest, and still far from that, has no near relative.
+        is_far = (2 * sure_counts(runs, family) > family.lengths)[own] & (self.identity < _FAR_IDENTITY[family.unknown])
+        self.pairs, self.identity = self.pairs[~is_far], self.identity[~is_far]
         unlike = unlike_stretches(self.rows, self.pairs, self.identity)
         self.unlike = unlike[unlike[:, STOP] - unlike[:, START] >= long_stretch(family.type) // 2]
 

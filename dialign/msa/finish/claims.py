@@ -9,15 +9,38 @@ from dialign.core.runs import Runs
 from dialign.core.sequences import Family, concatenated_ranges, offsets_of
 from dialign.core.stretches import at_ends, long_stretch, stretches_of
 from dialign.engine.confidence import VOUCHED
+from dialign.msa.settings import MIN_CONFIDENCE, Settings
 
 # A stranger has less than this part of the usual share of residues claimed, and no more than this many long stretches.
 _OF_USUAL, _MOST_STRETCHES = 0.1, 4
 _LEAST_TWIN_BITS = 8
 
 
+def is_sure(confidence: np.ndarray, least: float) -> np.ndarray:
+    return (confidence >= least) & (confidence > 0)
+
+
 def shared_columns(runs: Runs, width: int, least: float) -> np.ndarray:
     """Those with two residues that are sure enough."""
-    return runs.column_sums((runs.confidence >= least) & (runs.confidence > 0), width) > 1
+    return runs.column_sums(is_sure(runs.confidence, least), width) > 1
+
+
+def sure_counts(runs: Runs, family: Family) -> np.ndarray:
+    """[row]: its residues that have a column, at the usual confidence."""
+    counted = runs.lengths * (is_sure(runs.confidence, MIN_CONFIDENCE) & (runs.column >= 0))
+    return np.add.reduceat(counted, runs.run_at(family.offsets[:-1]))
+
+
+def have_places(runs: Runs, family: Family) -> np.ndarray:
+    """[row]: whether any residue has a column that is more than a guess."""
+    return np.maximum.reduceat(runs.confidence * (runs.column >= 0), runs.run_at(family.offsets[:-1])) >= 0.01
+
+
+def claimed_layout(family: Family, runs: Runs, is_shared: np.ndarray, settings: Settings) -> Layout:
+    """The one rule: a residue is claimed if it is sure enough, and its column is shared."""
+    runs = runs.split_by(is_shared)
+    claimed = is_sure(runs.confidence, settings.least_confidence) & is_shared[runs.column]
+    return Layout(family, runs, claimed, settings.gives.probabilities, len(is_shared))
 
 
 def strangers_of(layout: Layout, first: int = 0) -> np.ndarray:

@@ -11,13 +11,13 @@ import numpy as np
 
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, concatenated_ranges, offsets_of
+from dialign.msa.finish.census import Census, held_offsets
 from dialign.runtime.jit import helper, kernel
 
 _LONGEST_UNIT = 6
 # A repeat has three copies, and this many letters.
 _SHORTEST = 6
 _FARTHEST = 8
-_NO_LETTER = 255
 
 
 @helper
@@ -55,19 +55,6 @@ def _find_spans(
                 spans[count, 0], spans[count, 1] = start, done
                 count += 1
     return count
-
-
-@kernel
-def _vote(codes: np.ndarray, unknown: int, runs: Runs, letter: np.ndarray, lead: np.ndarray, known: np.ndarray) -> None:
-    """The known letter that most of a column has, if any does (Boyer & Moore 1991). All agree if lead equals known."""
-    for run in range(len(runs.column)):
-        own = codes[runs.edges[run] : runs.edges[run + 1]]
-        letters, leads, knowns = letter[runs.column[run] :], lead[runs.column[run] :], known[runs.column[run] :]
-        for step in range(len(own)):
-            is_known = np.int32(own[step] < unknown)
-            letters[step] = own[step] if (leads[step] == 0) & (is_known != 0) else letters[step]
-            leads[step] += is_known if letters[step] == own[step] else -is_known
-            knowns[step] += is_known
 
 
 @kernel
@@ -112,28 +99,30 @@ def _close_ends(codes: np.ndarray, runs: Runs, rows: np.ndarray, letter: np.ndar
                         runs.column[run] += shift
 
 
-def _before_movable_gaps(runs: Runs, family: Family, letter: np.ndarray) -> np.ndarray:
+def _before_movable_gaps(runs: Runs, offsets: np.ndarray, letter: np.ndarray) -> np.ndarray:
     """The positions that have a gap after them, and the letter of its last column."""
     last_columns = (runs.column + runs.lengths)[:-1] - 1
     may_move = (runs.column[1:] > last_columns + 1) & (letter[last_columns] == letter[runs.column[1:] - 1])
-    may_move[np.searchsorted(runs.edges, family.offsets[1:-1]) - 1] = False
+    may_move[np.searchsorted(runs.edges, offsets[1:-1]) - 1] = False
     return runs.edges[1:-1][may_move] - 1
 
 
-def with_gaps_settled(runs: Runs, family: Family, width: int) -> Runs:
-    letter = np.full(width, _NO_LETTER, np.uint8)
-    lead, known = np.zeros((2, width), np.int32)
-    _vote(family.codes, family.unknown, runs, letter, lead, known)
+def with_gaps_settled(runs: Runs, family: Family, census: Census) -> Runs:
+    """Residues with NO_COLUMN are passed over."""
+    is_held = runs.column >= 0
+    held, offsets, codes = runs.take(is_held), held_offsets(runs, family.offsets), family.codes
+    codes = codes if is_held.all() else codes[np.repeat(is_held, runs.lengths)]
+    _close_ends(codes, held, np.searchsorted(held.edges, offsets), census.letter, 3 * census.counts >= census.spanning)
     runs = runs._replace(column=runs.column.copy())
-    is_usual = 3 * runs.column_sums(None, width) >= runs.spanning_counts(family.offsets, width)
-    _close_ends(family.codes, runs, np.searchsorted(runs.edges, family.offsets), letter, is_usual)
-    before_gaps = _before_movable_gaps(runs, family, letter)
+    runs.column[is_held] = held.column
+    before_gaps = _before_movable_gaps(held, offsets, census.letter)
     spans = np.empty((len(before_gaps), 3), np.int64)
-    starts, stops, is_repeat = spans[: _find_spans(family.codes, family.offsets, family.unknown, before_gaps, spans)].T
-    if len(starts) == 0:
+    starts, stops, is_repeat = spans[: _find_spans(codes, offsets, family.unknown, before_gaps, spans)].T
+    positions = concatenated_ranges(starts, stops - starts)
+    run, old = held.run_at(positions), held.column_at(positions)
+    columns, letters = old.copy(), np.array([census.sole_letter, census.letter])
+    _close_up(codes[positions], columns, offsets_of(stops - starts), is_repeat.copy(), letters)
+    if not (moves := columns != old).any():
         return runs
-    positions, ends = concatenated_ranges(starts, stops - starts), offsets_of(stops - starts)
-    columns = runs.column_at(positions)
-    letters = np.array([np.where(lead == known, letter, _NO_LETTER), letter], np.uint8)
-    _close_up(family.codes[positions], columns, ends, is_repeat.copy(), letters)
-    return runs.replaced(starts, stops, Runs.of(columns, runs.confidence[runs.run_at(positions)], ends))
+    moved = (positions + (runs.edges[:-1][is_held] - held.edges[:-1])[run])[moves]
+    return runs.replaced(moved, moved + 1, Runs.of(columns[moves], held.confidence[run[moves]]))

@@ -6,12 +6,17 @@ clear of the columns that are claimed, since a tree builder would take it for ho
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from dialign.core.layout import Layout
 from dialign.core.runs import Runs
 from dialign.core.sequences import Family, offsets_of
 from dialign.core.stretches import Stretches, long_stretch
-from dialign.msa.finish.slots import Insertions, slotted
+from dialign.msa.finish.claims import claimed_layout, shared_columns
+from dialign.msa.finish.slots import Insertions, holders_of, insertions_of, slid
+from dialign.msa.settings import MIN_CONFIDENCE, Settings
 from dialign.runtime.jit import kernel
 
 # A foreign end goes beyond the other rows' ends, unless that leaves a gap of more than this many times its length.
@@ -34,13 +39,6 @@ def needs_of(insertions: Insertions) -> np.ndarray:
     return np.column_stack([*insertions[1:], insertions.stretches.stops - insertions.stretches.starts])
 
 
-def slot_starts(needs: np.ndarray, width: int) -> np.ndarray:
-    """[slot]: its first new column; then one more than the new width. Each old column follows its slot."""
-    widths = np.zeros(width + 1, np.int64)
-    _widen_slots(needs[np.argsort(needs[:, RIGHT] - needs[:, LEFT], kind="stable")], widths)
-    return offsets_of(widths + 1)
-
-
 def _unknown_counts(family: Family, stretches: Stretches) -> np.ndarray:
     return np.array([np.count_nonzero(family.codes[start:stop] == family.unknown) for start, stop in zip(*stretches)])
 
@@ -61,34 +59,69 @@ def clear_of_claims(insertions: Insertions, family: Family, is_claimed: np.ndarr
     return Insertions(loose, left, np.where(is_long, np.minimum(right, claims[following]), right), slot)
 
 
-def laid(
-    placed: Runs, offsets: np.ndarray, insertions: Insertions, starts: np.ndarray, counts: np.ndarray, in_halves: bool
-) -> Runs:
-    """In the new columns. `starts` are those of the slots, and `counts` has the residues of each old column."""
-    loose, left, right, _ = insertions
-    lengths, is_loose = loose.stops - loose.starts, placed.column < 0
-    places, firsts, stops = starts[1:-1] - 1, starts[left + 1], starts[right + 1] - 1
-    # An end lies beside its neighbour, and any other stretch on the side where it has more company.
-    company = offsets_of(np.bincount(places, counts, starts[-1]))
-    is_left = company[firsts + lengths] - company[firsts] >= company[stops] - company[stops - lengths]
-    is_end = [np.isin(loose.stops, offsets), np.isin(loose.starts, offsets)]
-    on_left = np.select(is_end, [lengths, 0], (lengths + 1) // 2 if in_halves else lengths * is_left)
-    column, own = placed.column.copy(), np.repeat(np.arange(len(lengths)), lengths)
-    within = placed.edges[:-1][is_loose] - loose.starts[own]
-    # An inserted residue passes as a column beyond the old ones, so that one mapping serves all.
-    column[is_loose] = len(counts) + within + np.where(within < on_left[own], firsts[own], (stops - lengths)[own])
-    return Runs(placed.edges, column, placed.confidence * ~is_loose).moved(np.append(places, np.arange(starts[-1])))
+class Packing(NamedTuple):
+    """What is known of the columns of all rows. With that, any of them can be laid out by itself."""
+
+    counts: np.ndarray  # [column]: its residues
+    is_firm: np.ndarray  # whether it is claimed at the usual confidence, so that the user's moves no residue
+    is_shared: np.ndarray  # whether it is at the user's
+    starts: np.ndarray  # [slot]: its first new column; then one more than the new width. Each column follows its slot
+    settings: Settings
+
+    @classmethod
+    def of(cls, held: Runs, width: int, settings: Settings, given: np.ndarray | None = None) -> Packing:
+        """From the residues that have columns. Those `given` are trusted."""
+        is_firm, is_shared = (shared_columns(held, width, one) for one in (MIN_CONFIDENCE, settings.least_confidence))
+        if given is not None:
+            is_firm[given] = is_shared[given] = True
+        # The diagonals of other back ends stop short of the homology, so what they leave may lie anywhere.
+        is_firm &= settings.gives.probabilities
+        return cls(held.column_sums(None, width), is_firm, is_shared, np.arange(width + 2), settings)
+
+    @property
+    def width(self) -> int:
+        return int(self.starts[-1]) - 1
+
+    @property
+    def places(self) -> np.ndarray:
+        """The new number of each column."""
+        return self.starts[1:-1] - 1
+
+    def insertions(self, family: Family, placed: Runs) -> Insertions:
+        return clear_of_claims(insertions_of(placed, family.offsets, len(self.counts)), family, self.is_firm)
+
+    def with_room(self, needs: np.ndarray) -> Packing:
+        widths, needs = np.zeros(len(self.counts) + 1, np.int64), np.unique(needs, axis=0)
+        _widen_slots(needs[np.argsort(needs[:, RIGHT] - needs[:, LEFT], kind="stable")], widths)
+        return self._replace(starts=offsets_of(widths + 1))
+
+    def layout(self, family: Family, placed: Runs) -> Layout:
+        """With a column for each residue that has NO_COLUMN."""
+        (loose, left, right, _), starts = self.insertions(family, placed), self.starts
+        lengths, is_loose = loose.stops - loose.starts, placed.column < 0
+        firsts, stops = starts[left + 1], starts[right + 1] - 1
+        # An end lies beside its neighbour, and any other stretch on the side where it has more company.
+        company = offsets_of(np.bincount(self.places, self.counts, starts[-1]))
+        is_left = company[firsts + lengths] - company[firsts] >= company[stops] - company[stops - lengths]
+        is_end = [np.isin(loose.stops, family.offsets), np.isin(loose.starts, family.offsets)]
+        inner = lengths * is_left if self.settings.gives.probabilities else (lengths + 1) // 2
+        on_left, own = np.select(is_end, [lengths, 0], inner), np.repeat(np.arange(len(lengths)), lengths)
+        column, within = placed.column.copy(), placed.edges[:-1][is_loose] - loose.starts[own]
+        # An inserted residue passes as a column beyond the old ones, so that one mapping serves all.
+        column[is_loose] = (
+            len(self.counts) + within + np.where(within < on_left[own], firsts[own], (stops - lengths)[own])
+        )
+        runs = Runs(placed.edges, column, placed.confidence * ~is_loose)
+        is_shared = np.zeros(self.width, bool)
+        is_shared[self.places] = self.is_shared
+        return claimed_layout(
+            family, runs.moved(np.append(self.places, np.arange(starts[-1]))), is_shared, self.settings
+        )
 
 
-def packed(
-    placed: Runs, family: Family, is_claimed: np.ndarray, may_slide: bool, in_halves: bool = False
-) -> tuple[Runs, np.ndarray]:
-    """With a column for each residue that has NO_COLUMN; and the new number of each old column.
-
-    `in_halves` puts each beside its nearer neighbour, for back ends whose diagonals stop short of the homology.
-    """
-    width = len(is_claimed)
-    placed, insertions = slotted(placed, family, width, may_slide)
-    insertions = clear_of_claims(insertions, family, is_claimed & (not in_halves))
-    starts, counts = slot_starts(needs_of(insertions), width), placed.take(placed.column >= 0).column_sums(None, width)
-    return laid(placed, family.offsets, insertions, starts, counts, in_halves), starts[1:-1] - 1
+def packed(family: Family, placed: Runs, width: int, settings: Settings, given: np.ndarray | None = None) -> Layout:
+    """Where all rows are at hand."""
+    if settings.slides_gaps:
+        placed = slid(placed, family, holders_of(placed, family, width))
+    packing = Packing.of(placed.take(placed.column >= 0), width, settings, given)
+    return packing.with_room(needs_of(packing.insertions(family, placed))).layout(family, placed)

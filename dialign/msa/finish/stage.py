@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from dialign.core.layout import Layout
 from dialign.core.misfits import MISSED, Misfit
-from dialign.core.runs import NO_COLUMN, Runs, join_runs
-from dialign.core.sequences import Family, concatenated_ranges
+from dialign.core.runs import Runs, join_runs, renumbered
+from dialign.core.sequences import Cut, Family, concatenated_ranges
 from dialign.core.stretches import at_ends, stretches_of
 from dialign.msa.finish.audit import Audit
-from dialign.msa.finish.claims import shared_columns, with_twins_joined
+from dialign.msa.finish.census import Census
+from dialign.msa.finish.claims import claimed_layout, with_twins_joined
 from dialign.msa.finish.draft import Draft
 from dialign.msa.finish.misfits import misfits_of
 from dialign.msa.finish.packing import packed
@@ -64,15 +68,21 @@ def misfits_in(layout: Layout) -> tuple[Misfit, ...]:
     return audited(layout.family, Draft(layout.runs, np.zeros(layout.width, bool)), False)[1]
 
 
-def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
-    with stage("audit", 0.3):
-        draft, misfits = audited(family, draft, settings.slides_gaps)
-    runs, width, least = draft.runs, len(draft.is_spare), settings.least_confidence
+def settled(family: Family, runs: Runs, census: Census, settings: Settings, keeps_length: bool = False) -> Runs:
+    """The steps that need only a row and the census: where its equal gaps go, and its unknown residues."""
     if settings.slides_gaps:
         from dialign.msa.finish.equal_gaps import with_gaps_settled
 
-        runs = with_gaps_settled(runs, family, width)
-    runs = with_unknowns_filled(runs, family, width)
+        runs = with_gaps_settled(runs, family, census)
+    return with_unknowns_filled(runs, family, census, keeps_length)
+
+
+def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
+    """Where all rows are at hand."""
+    with stage("audit", 0.3):
+        draft, misfits = audited(family, draft, settings.slides_gaps)
+    width = len(draft.is_spare)
+    runs = settled(family, draft.runs, Census(family, draft.runs, width), settings)
     if draft.given_rows:
         cut, stop = family.offsets[[draft.given_rows, -1]]
         runs = join_runs([draft.runs.between(0, cut), runs.between(cut, stop)])
@@ -82,14 +92,27 @@ def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
         is_spare[twins] = False
     counts = runs.column_sums(None, width)
     is_kept = is_given | ((counts > 0) & ~is_spare & ~_lone_without_place(runs, family, counts))
-    placed = runs.moved(np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN))
-    is_claimed = shared_columns(runs, width, least)[is_kept]
-    runs, places = packed(placed, family, is_claimed, settings.slides_gaps, not settings.gives.probabilities)
-    assert _is_in_order(runs, family), "two residues of a row would be written to one column"
-    width = max(runs.width, int(places.max(initial=0)) + 1)
-    is_shared = shared_columns(runs, width, least)
-    is_shared[places[is_given[is_kept]]] = True
-    runs = runs.split_by(is_shared)
+    layout = packed(family, runs.moved(renumbered(is_kept)), int(is_kept.sum()), settings, is_given[is_kept])
+    assert _is_in_order(layout.runs, family), "two residues of a row would be written to one column"
     # With nothing to compare it to, a single sequence is written back as it is.
-    claimed = ((runs.confidence >= least) & (runs.confidence > 0) & is_shared[runs.column]) | (len(family) == 1)
-    return Layout(family, runs, claimed, settings.gives.probabilities and not draft.given_rows, width, misfits=misfits)
+    claimed, has_confidence = layout.claimed | (len(family) == 1), layout.has_confidence and not draft.given_rows
+    return replace(layout, claimed=claimed, has_confidence=has_confidence, misfits=misfits)
+
+
+class Kept(NamedTuple):
+    """Placed sequences in the columns of their base, and in no others."""
+
+    layout: Layout | None  # of those that have a residue left
+    cuts: list[Cut]
+    lost: list[int]  # the others
+
+
+def kept_of(new: Family, runs: Runs, width: int, settings: Settings) -> Kept:
+    starts, stops = stretches_of(runs, runs.column < 0, new.offsets)
+    owner = np.searchsorted(new.offsets, starts, "right") - 1
+    spans = zip(owner.tolist(), (starts - new.offsets[owner]).tolist(), (stops - new.offsets[owner]).tolist())
+    cuts, lost = list(map(Cut._make, spans)), owner[stops - starts == new.lengths[owner]].tolist()
+    if len(lost) == len(new):
+        return Kept(None, cuts, lost)
+    family, runs = new.keeping(np.repeat(runs.column >= 0, runs.lengths)), runs.take(runs.column >= 0)
+    return Kept(claimed_layout(family, runs, np.ones(width, bool), settings), cuts, lost)

@@ -12,7 +12,8 @@ import numpy as np
 
 from dialign.core.runs import NO_COLUMN, Runs
 from dialign.core.sequences import Family, concatenated_ranges, offsets_of
-from dialign.core.stretches import Stretches, at_ends, unknown_stretches
+from dialign.core.stretches import Stretches, at_ends, stretches_of, unknown_stretches, widened
+from dialign.msa.finish.census import Census
 from dialign.runtime.jit import helper, kernel
 
 
@@ -23,21 +24,6 @@ class _Rooms(NamedTuple):
     stop: np.ndarray
     is_head: np.ndarray
     is_tail: np.ndarray
-
-
-def _residues_without(runs: Runs, width: int, without: Stretches) -> tuple[np.ndarray, np.ndarray]:
-    """For each column, how many of its residues are outside the stretches, and how many inside."""
-    runs = runs.cut(np.concatenate(without))
-    counted = np.ones(len(runs.column))
-    counted[runs.chosen_runs(*without)] = 0
-    return runs.column_sums(counted, width), runs.column_sums(1 - counted, width)
-
-
-def _well_filled(runs: Runs, offsets: np.ndarray, width: int, without: Stretches) -> np.ndarray:
-    """The columns that hold a residue, and half of the other rows that span them."""
-    residues, left_out = _residues_without(runs, width, without)
-    others = runs.spanning_counts(offsets, width) - left_out - 1
-    return (residues > 0) & (2 * residues >= others)
 
 
 @helper
@@ -87,7 +73,7 @@ def _fill(columns: np.ndarray, ends: np.ndarray, rooms: _Rooms, good: np.ndarray
                     own[at], at = column, at + room[2]
 
 
-def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray) -> Runs:
+def _filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray) -> Runs:
     """`good` marks the columns to move into.
 
     An unknown residue in a good column is as sure as the neighbours of its stretch. A known one that moves gets 0.
@@ -119,11 +105,20 @@ def filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray) -
     return runs.replaced(starts, stops, Runs.of(columns, confidence, ends))
 
 
-def with_unknowns_filled(runs: Runs, family: Family, width: int) -> Runs:
+def with_unknowns_filled(runs: Runs, family: Family, census: Census, keeps_length: bool) -> Runs:
+    """If the length is kept, known residues without a column take such free ones too, since they would be lost."""
     unknown = unknown_stretches(family)
-    if len(unknown.starts) == 0:
+    if len(unknown.starts) == 0 and not keeps_length:
         return runs
-    runs = filled(runs, family, unknown, _well_filled(runs, family.offsets, width, unknown))
+    good = (census.known > 0) & (2 * census.known >= census.spanning - census.counts + census.known - 1)
+    # A failed sample has no known residue to hold it in place, so it fills the columns from the first on.
+    if len(failed := np.flatnonzero(np.minimum.reduceat(family.codes, family.offsets[:-1]) >= family.unknown)):
+        lengths = family.lengths[failed]
+        free = np.pad(np.flatnonzero(good), (0, lengths.max()), constant_values=NO_COLUMN)
+        columns = free[concatenated_ranges(np.zeros_like(lengths), lengths)]
+        filling = Runs.of(columns, np.zeros(len(columns)), offsets_of(lengths))
+        runs = runs.replaced(family.offsets[failed], family.offsets[failed + 1], filling)
+    loose = stretches_of(runs, (runs.column < 0) & keeps_length, family.offsets)
+    runs = _filled(runs, family, widened(unknown, loose, family.offsets), good)
     # What is left over may stand for an insertion that only a few rows show.
-    has_known = _residues_without(runs, width, unknown)[0] > 0
-    return filled(runs, family, unknown.take(~at_ends(unknown, family.offsets)), has_known)
+    return _filled(runs, family, unknown.take(~at_ends(unknown, family.offsets)), census.known > 0)

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dialign.core.alignment import Alignment, layout_of
+from dialign.core.diagonals import single_cells, summed_by_cell
 from dialign.core.layout import Layout
 from dialign.core.runs import NO_COLUMN, Runs, join_runs
 from dialign.core.sequences import Cut, Family, offsets_of
-from dialign.core.stretches import stretches_of
+from dialign.engine.path import Costs, best_path
 from dialign.errors import InputError
-from dialign.msa.finish.claims import shared_columns
+from dialign.msa.family import layout_together
+from dialign.msa.finish.claims import is_sure, shared_columns
 from dialign.msa.finish.draft import Draft
-from dialign.msa.finish.stage import finished
-from dialign.msa.place.base import Base, with_gaps_used
-from dialign.msa.place.insertions import with_insertions
-from dialign.msa.place.partners import Group, place
-from dialign.msa.place.placement import placed_on
-from dialign.msa.plan import MOST_THOROUGH
-from dialign.msa.routes import columns_of
-from dialign.msa.settings import Settings
+from dialign.msa.finish.stage import finished, kept_of
+from dialign.msa.place.base import Base
+from dialign.msa.place.crowd import crowd_on, spooled
+from dialign.msa.place.guide import Guide
+from dialign.msa.plan import FEW_TOGETHER, chunks_of, plain_route
+from dialign.msa.settings import MIN_CONFIDENCE, Settings
+from dialign.runtime.cluster import mapper_on
 from dialign.runtime.events import stage
+from dialign.runtime.threads import counted
 
 
 class Dropped(NamedTuple):
@@ -43,53 +46,41 @@ class Addition:
     dropped: list[Dropped]
 
 
-def _group_of(layout: Layout) -> Group:
-    return Group(layout.family, layout.column_of, layout.width)
-
-
-def _merged(base: Layout, other: Layout, settings: Settings) -> tuple[np.ndarray, Runs]:
-    """The ranks of the base's columns and of the other's residues. Unrelated alignments share no column."""
-    ((column, confidence),) = place(_group_of(base), [_group_of(other)], settings)
-    if confidence.max() < settings.least_confidence:
-        column[:] = -1
-    # An unpaired column goes right after the last paired one, and a leading one right before the first.
-    first = column[column >= 0].min(initial=base.width)
-    slot = np.maximum(np.maximum.accumulate(column) + 1, first)
-    loose = column < 0
-    slot_rank = offsets_of(np.bincount(slot[loose], minlength=base.width + 1) + 1)
-    rank = slot_rank[column + 1] - 1
-    rank[loose] = slot[loose] + np.arange(loose.sum())
-    return slot_rank[1:-1] - 1, other.runs._replace(confidence=other.claimed.astype(np.float32)).moved(rank)
-
-
-def base_of(layout: Layout) -> Base:
-    """A given alignment is trusted."""
-    return Base(layout.family, layout.runs._replace(confidence=np.ones_like(layout.runs.confidence)), layout.width)
-
-
 def dropped_from(family: Family, cuts: list[Cut]) -> list[Dropped]:
     records = family.records
     return [Dropped(records[row].name, start + 1, stop, records[row].residues[start:stop]) for row, start, stop in cuts]
 
 
-class Kept(NamedTuple):
-    """New sequences in the base's columns and no others."""
-
-    layout: Layout | None  # of those that have a residue left
-    cuts: list[Cut]
-    lost: list[int]  # the others
+def guide_on(layout: Layout, settings: Settings) -> Guide:
+    return Guide(Base.given(layout), plain_route(layout.family.type, settings))
 
 
-def kept_of(new: Family, runs: Runs, width: int, settings: Settings) -> Kept:
-    starts, stops = stretches_of(runs, runs.column < 0, new.offsets)
-    owner = np.searchsorted(new.offsets, starts, "right") - 1
-    spans = zip(owner.tolist(), (starts - new.offsets[owner]).tolist(), (stops - new.offsets[owner]).tolist())
-    cuts, lost = list(map(Cut._make, spans)), owner[stops - starts == new.lengths[owner]].tolist()
-    if len(lost) == len(new):
-        return Kept(None, cuts, lost)
-    family, runs = new.keeping(np.repeat(runs.column >= 0, runs.lengths)), runs.take(runs.column >= 0)
-    is_sure = (runs.confidence >= settings.least_confidence) & (runs.confidence > 0)
-    return Kept(Layout(family, runs, is_sure, False, width), cuts, lost)
+def _placed(guide: Guide, new: Family, keeps_length: bool) -> Runs:
+    chunks = list(chunks_of(new.records, new.type, int(new.offsets[-1])))
+    with stage("placement", 0.9), mapper_on(guide.route.scheduler, min(guide.route.threads, len(chunks))) as mapped:
+        place = functools.partial(guide.ready().placed, keeps_length=keeps_length)
+        return join_runs(list(counted(mapped(place, chunks), len(chunks))))
+
+
+def _partners(guide: Guide, other: Base) -> np.ndarray:
+    """For each column of a second alignment, that of the base or NO_COLUMN. Its rows are placed, and then vote."""
+    placed, own = _placed(guide, (other := other.covering(FEW_TOGETHER)).family, False), other.runs.columns()
+    if not is_sure(placed.confidence, MIN_CONFIDENCE).any():
+        return np.full(other.width, NO_COLUMN)
+    votes = single_cells(own, placed.columns(), (placed.confidences() + 0.1) / np.bincount(own)[own])
+    path = best_path(summed_by_cell(votes.take(votes.second >= 0)), other.side(), guide.base.side(), Costs(0.3, 0.01))
+    return np.where(path.partner < 0, NO_COLUMN, path.partner)
+
+
+def _interleaved(column: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The new numbers of the base's columns, and of the other's.
+
+    An unpaired column goes right after the last paired one, and a leading one right before the first.
+    """
+    loose = column < 0
+    slot = np.maximum(np.maximum.accumulate(column) + 1, column[~loose].min(initial=width))
+    starts = offsets_of(np.bincount(slot[loose], minlength=width + 1) + 1)
+    return starts[1:-1] - 1, np.where(loose, slot + np.cumsum(loose) - 1, starts[column + 1] - 1)
 
 
 def _with_length_kept(base: Layout, new: Family, runs: Runs, settings: Settings) -> tuple[Alignment, list[Cut]]:
@@ -102,11 +93,9 @@ def _with_length_kept(base: Layout, new: Family, runs: Runs, settings: Settings)
     return Alignment(whole), cuts
 
 
-def _on_base(base_rank: np.ndarray, runs: Runs) -> Runs:
-    """From ranks back to the base's columns, and NO_COLUMN."""
-    column = np.full(max(base_rank[-1] + 1, (runs.column + runs.lengths).max()), NO_COLUMN)
-    column[base_rank] = np.arange(len(base_rank))
-    return runs.moved(column)
+def _by_case(layout: Layout) -> Runs:
+    """The confidence of rows that were aligned before stands for their case."""
+    return layout.runs._replace(confidence=layout.claimed.astype(np.float32))
 
 
 @stage("addition", 1)
@@ -115,27 +104,21 @@ def add_to(
 ) -> tuple[Alignment, list[Cut]]:
     """And what was cut out of the new sequences."""
     base = layout_of(alignment)
+    guide = guide_on(base, settings)
     if isinstance(new, Alignment):
-        family, (base_rank, runs) = layout_of(new).family, _merged(base, layout_of(new), settings)
+        family, column = layout_of(new).family, _partners(guide, Base.given(layout_of(new)))
         if keep_length:
-            return _with_length_kept(base, family, _on_base(base_rank, runs), settings)
+            return _with_length_kept(base, family, _by_case(layout_of(new)).moved(column), settings)
+        places, column = _interleaved(column, base.width)
+        runs, given_rows = _by_case(layout_of(new)).moved(column), len(alignment) + len(new)
+    elif keep_length:
+        return _with_length_kept(base, new, _placed(guide, new, True), settings)
     else:
-        family, given = new, base_of(base)
-        runs = placed_on(given, new, settings, new.offsets[-1] <= MOST_THOROUGH)
-        runs = with_gaps_used(runs, new, given.well_filled(), keep_length)
-        if keep_length:
-            return _with_length_kept(base, new, runs, settings)
-        base_rank, runs = with_insertions(runs, base.width, new, settings, columns_of)
-    # The confidence of rows that were aligned before stands for their case.
-    old = base.runs._replace(confidence=base.claimed.astype(np.float32)).moved(base_rank)
-    runs, joined = join_runs([old, runs]), Family(base.family.records + family.records, base.family.type)
-    width = max(runs.width, int(base_rank[-1]) + 1)
+        crowd = crowd_on(guide, spooled(new), layout_together)
+        family, places, runs, given_rows = new, crowd.places, crowd.whole(new).runs, len(alignment)
+    runs, joined = join_runs([_by_case(base).moved(places), runs]), base.family.records + family.records
+    width = max(runs.width, int(places[-1]) + 1)
     is_given = runs.column_sums(None, width) > 0 if isinstance(new, Alignment) else np.zeros(width, bool)
-    is_given[base_rank] = True
-    draft = Draft(
-        runs,
-        ~shared_columns(runs, width, settings.least_confidence),
-        is_given,
-        len(joined) if isinstance(new, Alignment) else len(base.family),
-    )
-    return Alignment(finished(joined, draft, settings)), []
+    is_given[places] = True
+    draft = Draft(runs, ~shared_columns(runs, width, MIN_CONFIDENCE), is_given, given_rows)
+    return Alignment(finished(Family(joined, family.type), draft, guide.route)), []

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dialign.backends.hmm.building import LEAST_SPANNED, OCCUPANCY
 from dialign.candidates.sketch import representatives
-from dialign.core.runs import NO_COLUMN, Runs, join_runs
-from dialign.core.sequences import Family, concatenated_ranges, offsets_of
-from dialign.core.stretches import stretches_of, unknown_stretches, widened
-from dialign.msa.finish.unknowns import filled
-
-
-def renumbered(is_kept: np.ndarray) -> np.ndarray:
-    """For each column, its number among those that are kept, or NO_COLUMN."""
-    return np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN)
+from dialign.core.layout import Layout
+from dialign.core.runs import Runs, join_runs, renumbered
+from dialign.core.sequences import Family, offsets_of
+from dialign.core.stretches import long_stretch
+from dialign.engine.path import Side
+from dialign.msa.finish.claims import is_sure
+from dialign.msa.settings import MIN_CONFIDENCE
 
 
 class Base(NamedTuple):
@@ -24,6 +23,12 @@ class Base(NamedTuple):
     family: Family
     runs: Runs
     width: int
+    is_given: bool = False  # by the user, and not made from a sample of those to be placed
+
+    @classmethod
+    def given(cls, layout: Layout) -> Base:
+        runs = layout.runs._replace(confidence=np.ones_like(layout.runs.confidence))
+        return cls(layout.family, runs, layout.width, True)
 
     @property
     def held(self) -> Runs:
@@ -31,49 +36,64 @@ class Base(NamedTuple):
         return self.runs.take(self.runs.column >= 0)
 
     def take(self, rows: np.ndarray) -> Base:
-        return Base(self.family.subset(rows.tolist()), self.runs.rows(self.family.offsets, rows), self.width)
+        return self._replace(family=self.family.subset(rows.tolist()), runs=self.runs.rows(self.family.offsets, rows))
 
-    def plus(self, new: Family, placed: Runs) -> Base:
-        return Base(Family(self.family.records + new.records, new.type), join_runs([self.runs, placed]), self.width)
+    def plus(self, other: Base) -> Base:
+        family = Family(self.family.records + other.family.records, self.family.type)
+        return self._replace(family=family, runs=join_runs([self.runs, other.runs]))
 
-    def sampled(self, count: int, seed: int) -> Base:
-        return self if len(self.family) <= count else self.take(np.sort(representatives(self.family, count, seed)))
+    def sums_by_row(self, values: np.ndarray) -> np.ndarray:
+        """Of a value for each run."""
+        return np.add.reduceat(values, self.runs.run_at(self.family.offsets[:-1]), dtype=float)
 
-    def worth_keeping(self) -> np.ndarray:
-        """[column]: whether it holds two residues that have any confidence, or else as many as any column does."""
+    def covering(self, count: int, seed: int = 0) -> Base:
+        """So many rows that stand for the rest, and as many more as it takes to fill every column that was filled."""
+        rows = np.flatnonzero(self.sums_by_row(self.runs.column >= 0))
+        if len(rows) > count:
+            rows = np.sort(rows[representatives(self.family.subset(rows.tolist()), count, seed)])
+            is_lacking = self.take(rows).held.column_sums(None, self.width) == 0
+            is_lacking &= self.held.column_sums(None, self.width) > 0
+            column, before = self.runs.column.clip(0), np.append(0, np.cumsum(is_lacking))
+            gains = self.sums_by_row((before[column + self.runs.lengths] - before[column]) * (self.runs.column >= 0))
+            rows = np.union1d(rows, np.argsort(-gains, kind="stable")[: min(np.count_nonzero(gains), count)])
+        return self if len(rows) == len(self.family) else self.take(rows)
+
+    def largest_family(self) -> np.ndarray:
+        """Its rows. Two are of one family if others lead from one to the other, each step by a long claimed stretch."""
+        is_claim, owner = (
+            is_sure(self.runs.confidence, MIN_CONFIDENCE),
+            self.family.offsets.searchsorted(self.runs.edges[:-1], "right") - 1,
+        )
+        claims, stops = self.sums_by_row(is_claim * self.runs.lengths), self.runs.column + self.runs.lengths
+        needed, is_left, largest = np.clip(claims / 2, 1, long_stretch(self.family.type)), claims > 0, np.empty(0, int)
+        while is_left.sum() > len(largest):
+            is_in, count = np.arange(len(claims)) == (claims * is_left).argmax(), 0
+            while is_in.sum() > count:
+                before = offsets_of(self.runs.column_sums(is_claim & is_in[owner], self.width) > 0)
+                count, shared = is_in.sum(), self.sums_by_row(is_claim * (before[stops] - before[self.runs.column]))
+                is_in |= is_left & (shared >= needed)
+            is_left, largest = is_left & ~is_in, max(largest, np.flatnonzero(is_in), key=len)
+        return largest
+
+    def loosened(self, keeps_rare: bool = True) -> Base:
+        """Without the columns of lone residues, which are then free to be aligned with what other rows insert there.
+
+        Unless it `keeps_rare`, so are long stretches of columns that the profile of all rows would lack.
+        """
         counts = self.held.column_sums(self.held.confidence > 0, self.width)
-        return counts >= min(counts.max(), 2)
-
-    def loosened(self) -> Base:
-        """Without the other columns, whose residues are then free to be aligned with what new rows insert there."""
-        is_kept = self.worth_keeping()
+        is_kept = counts >= min(counts.max(), 2)
+        if not keeps_rare:
+            filled, spanning = (
+                self.held.column_sums(None, self.width),
+                self.runs.spanning_counts(self.family.offsets, self.width),
+            )
+            is_usual = (filled >= OCCUPANCY * spanning) & (filled >= LEAST_SPANNED * filled.max())
+            stretch = np.cumsum(is_usual)
+            is_kept &= is_usual | (np.bincount(stretch, is_kept & ~is_usual)[stretch] < long_stretch(self.family.type))
         return Base(self.family, self.runs.moved(renumbered(is_kept)), int(is_kept.sum()))
 
-    def with_columns(self) -> Base:
-        """Without the rows that have no column at all."""
-        firsts = np.searchsorted(self.runs.edges, self.family.offsets[:-1])
-        return self.take(np.flatnonzero(np.maximum.reduceat(self.runs.column, firsts) >= 0))
-
-    def spanning_counts(self) -> np.ndarray:
-        """[column]: how many rows have a column at or before it, and one at or after it."""
-        held = np.add.reduceat(self.runs.lengths * (self.runs.column >= 0), self.runs.run_at(self.family.offsets[:-1]))
-        return self.held.spanning_counts(offsets_of(held[held > 0]), self.width)
-
-    def well_filled(self) -> np.ndarray:
-        """[column]: whether half of the rows that span it fill it."""
-        counts = self.held.column_sums(None, self.width)
-        return (2 * counts >= self.spanning_counts()) & (counts > 0)
-
-
-def with_gaps_used(placed: Runs, new: Family, good: np.ndarray, by_all: bool) -> Runs:
-    """Unknown residues take the `good` columns that their row leaves free; `by_all`, so do others without a column."""
-    # A failed sample has no known residue to hold it in place, so it fills the columns from the first on.
-    failed = np.flatnonzero(np.minimum.reduceat(new.codes, new.offsets[:-1]) >= new.unknown)
-    loose = stretches_of(placed, (placed.column < 0) & by_all, new.offsets)
-    if len(failed):
-        lengths = new.lengths[failed]
-        free = np.pad(np.flatnonzero(good), (0, lengths.max()), constant_values=NO_COLUMN)
-        columns = free[concatenated_ranges(np.zeros_like(lengths), lengths)]
-        filling = Runs.of(columns, np.zeros(len(columns)), offsets_of(lengths))
-        placed = placed.replaced(new.offsets[failed], new.offsets[failed + 1], filling)
-    return filled(placed, new, widened(unknown_stretches(new), loose, new.offsets), good)
+    def side(self) -> Side:
+        column = self.runs.columns()
+        column, follows = column[column >= 0], (np.diff(column, prepend=-2) == 1)[column >= 0]
+        counts = (np.bincount(column, one, self.width + 1) for one in (follows, None))
+        return Side(*((one / len(self.family)).astype(np.float32) for one in counts))

@@ -1,0 +1,170 @@
+"""What placed rows leave over is a smaller job of the same kind: a sample is aligned, and the rest are placed on it.
+
+There is such a job for the insertions of each slot, and one for the rows that fit nowhere.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dialign.backends.posterior.backend import quickened
+from dialign.candidates.sample import Quota, Sample
+from dialign.core.runs import NO_COLUMN, Runs, join_runs, renumbered
+from dialign.core.sequences import Family, Record, offsets_of
+from dialign.core.stretches import Stretches, long_stretch
+from dialign.msa.finish.claims import have_places, shared_columns, sure_counts
+from dialign.msa.finish.packing import clear_of_claims
+from dialign.msa.finish.slots import insertions_of
+from dialign.msa.place.guide import Aligns, Guide, aligned_base
+from dialign.msa.plan import FEW_PARTNERS, SAMPLE, Route, route_for
+
+# The sample of a slot, of which so many are aligned together. The rest of it join those on their profile.
+_PIECES, _TOGETHER = Quota(4, 128, 200_000), 12
+# Two insertions that share a word of this length may be related. A shorter one is related only to its copies.
+_WORD = {"protein": 4, "dna": 9, "rna": 9}
+STRANGERS = -1  # in place of a slot
+Samples = dict[int, Sample]
+
+
+class _Pieces(NamedTuple):
+    loose: Stretches
+    flanks: np.ndarray  # [before | after]: so many placed residues go with each
+
+    def of(self, family: Family) -> tuple[Family, np.ndarray]:
+        """With the row of each."""
+        rows = np.searchsorted(family.offsets, self.loose.starts, "right") - 1
+        spans = np.array(self.loose) + self.flanks[:, None] * [[-1], [1]] - family.offsets[rows]
+        return family.subset(rows.tolist()).pieces(*spans), rows
+
+
+def _flanks(slot: int, width: int, type: str, route: Route) -> np.ndarray:
+    """The ends of distant rows are too faint to be aligned unless what follows holds them in place."""
+    return np.array([slot == width, slot == 0]) * long_stretch(type) * route.is_distant
+
+
+def _left_over(family: Family, placed: Runs, width: int, route: Route) -> Iterator[tuple[int, _Pieces]]:
+    """By slot. Distant rows insert a few residues nearly everywhere, and those cannot show what they are related to."""
+    if (is_stranger := ~have_places(placed, family)).any():
+        yield STRANGERS, _Pieces(Stretches(family.offsets[:-1], family.offsets[1:]).take(is_stranger), np.zeros(2, int))
+    # Ends that break off at different columns are still of one family.
+    loose, _, _, slot = clear_of_claims(insertions_of(placed, family.offsets, width), family, np.ones(width, bool))
+    row, lengths = np.searchsorted(family.offsets, loose.starts, "right") - 1, loose.stops - loose.starts
+    is_chosen = ~is_stranger[row]
+    if route.is_distant:
+        is_end = (loose.starts == family.offsets[row]) | (loose.stops == family.offsets[row + 1])
+        is_chosen &= lengths >= np.where(is_end & (slot % width == 0), _WORD[family.type], long_stretch(family.type))
+        is_chosen &= family.lengths[row] - lengths >= long_stretch(family.type)
+    for one in np.unique(slot[is_chosen]).tolist():
+        yield one, _Pieces(loose.take(is_chosen & (slot == one)), _flanks(one, width, family.type, route))
+
+
+def sampled(family: Family, placed: Runs, width: int, route: Route) -> Samples:
+    """The lot of a piece is that of its row, so that an insertion is drawn as often as different rows have it."""
+    samples = {}
+    for slot, left in _left_over(family, placed, width, route):
+        pieces, rows = left.of(family)
+        known = np.add.reduceat(pieces.codes < pieces.unknown, pieces.offsets[:-1], dtype=float) - left.flanks.sum()
+        samples[slot] = sample = Sample(SAMPLE if slot == STRANGERS else _PIECES, route.seed)
+        sample.offer(pieces.records, sample.lots_of(family.subset(rows.tolist()).records, known**2))
+    return samples
+
+
+def _worth_aligning(pieces: tuple[Record, ...], type: str) -> tuple[Record, ...]:
+    """Those that are long, that share a word with another, or that are copies of the commonest."""
+    size, long, texts = _WORD[type], 3 * long_stretch(type), [piece.residues.upper() for piece in pieces]
+    words = [{text[at : at + size] for at in range(min(len(text), long) - size + 1)} for text in texts]
+    shared = {word for word, uses in Counter(itertools.chain.from_iterable(words)).items() if uses > 1}
+    is_worth = [len(text) >= long or bool(own & shared) for text, own in zip(texts, words, strict=True)]
+    if sum(is_worth) < 2:
+        is_worth = list(map(Counter(texts).most_common(1)[0][0].__eq__, texts))
+    return tuple(itertools.compress(pieces, is_worth))
+
+
+def _of_strangers(family: Family, route: Route, aligns: Aligns) -> Guide | None:
+    """Many may be faint members of the first family, so those that hold together are aligned again by themselves."""
+    base = aligned_base(family, route := route_for(family, route, len(family)), aligns)
+    if (is_held := 2 * sure_counts(base.runs, base.family) >= base.family.lengths).sum() < 2:
+        return None
+    if not is_held.all() or len(base.family) < len(family):
+        runs = Guide(base.take(np.flatnonzero(is_held)).loosened(), route).placed(family)
+        family = family.subset(np.flatnonzero(2 * sure_counts(runs, family) >= family.lengths).tolist())
+        base = aligned_base(family, route := route_for(family, route, len(family)), aligns)
+    return Guide(base.loosened(), route).with_rows_of(family)
+
+
+class Job(NamedTuple):
+    guide: Guide
+    is_kept: np.ndarray  # [column of that]: it holds more of the pieces than of their flanks
+
+
+def job_for(slot: int, sample: Sample, main: Guide, aligns: Aligns) -> Job | None:
+    """None if the pieces share nothing. Insertions are many, so they must be cheap."""
+    type, route = main.base.family.type, replace(main.route, strategy="auto", scheduler=None, threads=1)
+    flanks = _flanks(slot, main.base.width, type, route)
+    family = Family(
+        sample.records if slot == STRANGERS or flanks.any() else _worth_aligning(sample.records, type), type
+    )
+    if len(family) < 2:
+        return None
+    if slot == STRANGERS:
+        guide = _of_strangers(family, route, aligns)
+        return guide and Job(guide, np.ones(guide.base.width, bool))
+    route = replace(route, together=_TOGETHER)
+    if route.gives.probabilities:
+        route = replace(route, backend=quickened(route.backend, type), partners=FEW_PARTNERS)
+    base = aligned_base(family, route, aligns)
+    if not shared_columns(base.runs, base.width, 0).any():
+        return None
+    guide = Guide(base.loosened(), route).with_rows_of(family)
+    inner = _without_flanks(guide.base.runs, guide.base.family, flanks)
+    return Job(guide, 2 * inner.take(inner.column >= 0).column_sums(None, guide.base.width) > guide.census.counts)
+
+
+def _without_flanks(runs: Runs, pieces: Family, flanks: np.ndarray) -> Runs:
+    starts, stops = pieces.offsets[:-1] + flanks[0], pieces.offsets[1:] - flanks[1]
+    runs = runs.cut(np.append(starts, stops))
+    return runs.take(runs.chosen_runs(starts, stops))
+
+
+class Room:
+    """The columns of a base, with those of each job in its slot. Strangers come after all the rest."""
+
+    def __init__(self, main: Guide, jobs: dict[int, Job]) -> None:
+        self.jobs, self.route, self.old_width = jobs, main.route, main.base.width
+        widths = np.zeros(self.old_width + 2, int)
+        widths[list(jobs)] = [job.is_kept.sum() for job in jobs.values()]
+        starts = offsets_of(widths + (np.arange(len(widths)) < self.old_width))
+        self.new_column, self.width = starts[1:-2] - 1, int(starts[-1])
+        self.columns = {
+            slot: np.where(job.is_kept, starts[:-1][slot] + renumbered(job.is_kept), NO_COLUMN)
+            for slot, job in jobs.items()
+        }
+        parts = [job.guide.base.runs.moved(self.columns[slot]) for slot, job in jobs.items()]
+        runs = join_runs([main.base.runs.moved(self.new_column), *parts])
+        self.held = runs.take(runs.column >= 0)
+
+    def found_for(self, slot: int, family: Family, left: _Pieces) -> Iterator[tuple[Stretches, Runs]]:
+        """A piece that finds no partner stays as it was. So does a whole row, unless half of it is sure."""
+        guide, pieces = self.jobs[slot].guide, left.of(family)[0]
+        if len(tried := np.flatnonzero((pieces.lengths >= _WORD[family.type]) | (guide.rows_of(pieces) >= 0))):
+            runs = guide.placed(pieces := pieces.subset(tried.tolist()))
+            is_found = (
+                2 * sure_counts(runs, pieces) > pieces.lengths if slot == STRANGERS else have_places(runs, pieces)
+            )
+            if len(chosen := np.flatnonzero(is_found)):
+                runs = _without_flanks(runs.rows(pieces.offsets, chosen), pieces.subset(chosen.tolist()), left.flanks)
+                yield left.loose.take(tried[chosen]), runs.moved(self.columns[slot])
+
+    def placed(self, family: Family, placed: Runs) -> Runs:
+        left_over = _left_over(family, placed, self.old_width, self.route) if self.jobs else ()
+        found = [one for slot, left in left_over if slot in self.jobs for one in self.found_for(slot, family, left)]
+        if not found:
+            return placed.moved(self.new_column)
+        starts, stops = np.concatenate([stretches for stretches, _ in found], axis=1)
+        return placed.moved(self.new_column).replaced(starts, stops, join_runs([runs for _, runs in found]))
