@@ -1,6 +1,7 @@
 """The manual runs, and the package keeps its shape."""
 
 import ast
+import graphlib
 import os
 import re
 import shutil
@@ -89,3 +90,13 @@ def test_imports_point_one_way():
     }
     assert {(user, used) for user, used in imports if user != used and layer[user] <= layer[used]} == CONVENIENCES
     assert len(list((ROOT / "dialign").glob("*.py"))) <= 5
+
+
+def test_no_imports_within_msa_go_in_a_circle():
+    """Those inside functions count too."""
+    imports = {}
+    for path in (ROOT / "dialign" / "msa").rglob("*.py"):
+        nodes = (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
+        imports[".".join(path.relative_to(ROOT).with_suffix("").parts)] = {node.module for node in nodes}
+    assert "dialign.msa.place.crowd" in imports["dialign.msa.family"]
+    graphlib.TopologicalSorter(imports).prepare()

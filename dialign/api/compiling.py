@@ -48,7 +48,7 @@ def _exercises() -> list[Callable[[], object]]:
         lambda: align(distant, backend="dialign", strategy="groups"),
         lambda: align(mosaic),
         lambda: lddt(align(folded)),
-        lambda: align(many),
+        lambda: align([*many, *proteins], strategy="groups"),
         lambda: add(["".join(genomic)], ["".join(genomic)[40:]]),
         lambda: align(shuffles, type="rna"),
         lambda: align(shuffles),

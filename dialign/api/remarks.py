@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from dialign.core.layout import Layout
@@ -15,6 +16,7 @@ class Remarks:
         self.notes: list[str] = []
         # By the words before them: the first few names, the count of all, and the words after.
         self.rows: dict[str, tuple[list[str], int, str]] = {}
+        self.spans: Counter[tuple[int, int]] = Counter()  # of the claims of rows: the first column and the last
 
     def add(self, before: str, names: Sequence[str], after: str = "", count: int | None = None) -> None:
         if names:
@@ -25,10 +27,22 @@ class Remarks:
         """Notes may be many, so they are passed on at once."""
         for note in other.notes:
             log.info("%s", note)
+        self.spans.update(other.spans)
         for before, (names, count, after) in other.rows.items():
             self.add(before, names, after, count)
 
+    def family_sizes(self) -> list[int]:
+        """Of the groups of rows whose claims lie apart from those of all others. The largest comes first."""
+        sizes, reached = list[int](), -1
+        for (first, last), count in sorted(self.spans.items()):
+            sizes += [0] * (first > reached)
+            sizes[-1], reached = sizes[-1] + count, max(reached, last)
+        return sorted((size for size in sizes if size > 1), reverse=True)
+
     def tell(self) -> None:
+        if len(sizes := self.family_sizes()) > 1:
+            count, listed = "two" if len(sizes) == 2 else len(sizes), some_of(f"{size:,}" for size in sizes)
+            log.info("the input is %s families, each in columns of its own; their sequences number %s", count, listed)
         for note in self.notes:
             log.info("%s", note)
         for before, (names, count, after) in self.rows.items():
@@ -62,10 +76,11 @@ def misfit_remarks(layout: Layout, first: int = 0, known: Collection[int] = ()) 
 
 def remarks_on(layout: Layout, first: int = 0, known: Collection[int] = ()) -> Remarks:
     """Of the rows from `first` on: those that are related to none, and what the audit has left."""
-    from dialign.msa.finish.claims import strangers_of
+    from dialign.msa.finish.claims import claimed_spans, strangers_of
 
     remarks = Remarks()
     strangers = [layout.family.records[row].name for row in strangers_of(layout, first)]
     remarks.add("related to none of the other sequences, or only in a few residues: ", strangers)
+    remarks.spans.update(claimed_spans(layout))
     remarks.merge(misfit_remarks(layout, first, known))
     return remarks

@@ -48,18 +48,16 @@ def _keep_freed_memory() -> None:
         mallopt(mmap_threshold, 16 << 20)
 
 
-class _Ended(KeyboardInterrupt):
-    """By the signal whose number it has."""
-
-
 def _clean_up_when_ended() -> None:
     """A scheduler ends a job with SIGTERM, and a closed terminal with SIGHUP. Under nohup that one stays ignored."""
     process = os.getpid()
 
     def end(number: int, _: object) -> None:
-        if os.getpid() != process:  # a forked worker has nothing to clean up
-            os._exit(128 + number)
-        raise _Ended(number)
+        # An exception could be swallowed wherever this interrupts. A forked worker has nothing to clean up.
+        if os.getpid() == process and (output := sys.modules.get("dialign.io.output")):
+            for draft in list(getattr(output, "drafts", ())):
+                draft.unlink(missing_ok=True)
+        os._exit(128 + number)
 
     for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
         if signal.getsignal(number) == signal.SIG_DFL:
@@ -78,8 +76,6 @@ def run_command(command: Callable[[], int]) -> NoReturn:
     gc.set_threshold(200_000)
     try:
         code = _exit_code(command)
-    except _Ended as ended:
-        os._exit(128 + ended.args[0])
     except KeyboardInterrupt:
         os._exit(130)  # a normal exit would wait for the kernels that are still running
     if "multiprocessing" in sys.modules or "matplotlib" in sys.modules:  # these clean up at exit

@@ -22,6 +22,8 @@ _COMPRESSORS: dict[str, Callable[[], Any]] = {
     ".bz2": bz2.BZ2Compressor,
     ".xz": lzma.LZMACompressor,
 }
+# The files that are being written under hidden names.
+drafts: set[Path] = set()
 
 
 def _is_regular(path: PathLike) -> bool:
@@ -91,6 +93,8 @@ def writing(path: PathLike | None) -> Iterator[Callable[[str | bytes], None]]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part") if _is_regular(path) else None
 
+    drafts.update([draft] if draft else [])
+
     def write(content: str | bytes) -> None:
         with _told_if_unwritable(path):
             stream.write(compressor.compress(_encoded(content)) if compressor else _encoded(content))
@@ -111,6 +115,7 @@ def writing(path: PathLike | None) -> Iterator[Callable[[str | bytes], None]]:
             stream.close()
         if draft:
             draft.unlink(missing_ok=True)
+            drafts.discard(draft)
 
 
 def _encoded(content: str | bytes) -> bytes:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dialign.candidates.contigs import are_contigs
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
 from dialign.core.sequences import Family
@@ -96,7 +97,7 @@ def _route_if_together(family: Family, settings: Settings) -> Route | None:
         return None
     distinct = Family(tuple({record.residues.upper(): record for record in family.records}.values()), family.type)
     route = route_for(distinct, settings, len(distinct))
-    return route if len(distinct) <= route.together else None
+    return route if len(distinct) <= route.together and not are_contigs(distinct).any() else None
 
 
 def alignments_of(

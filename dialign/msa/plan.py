@@ -121,7 +121,12 @@ def with_backbone(route: Route, family: Family, count: int) -> Route:
 def route_for(family: Family, settings: Settings, count: int) -> Route:
     """For `count` distinct sequences, of which `family` has all or a sample."""
     route = plain_route(family.type, settings)
-    if route.may_sample and (distant := with_backbone(route, family, count)).together < count:
+    # Reads of one gene look distant too where they do not overlap, so only proteins are judged beforehand.
+    if (
+        route.may_sample
+        and family.type == "protein"
+        and (distant := with_backbone(route, family, count)).together < count
+    ):
         from dialign.msa.clades.closeness import lacks_relatives
 
         if lacks_relatives(family):

@@ -24,12 +24,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::dialign.DialignWarning")
 def small_limits(monkeypatch):
     for module in ("core.text", "io.chunks"):
         monkeypatch.setattr(f"dialign.{module}.BLOCK_BYTES", 1000)
-    for module in ("api.streams", "msa.place.addition"):
-        monkeypatch.setattr(f"dialign.{module}.MOST_THOROUGH", 2000)
+    monkeypatch.setattr("dialign.api.streams._MOST_ADDED_WHOLE", 2000)
     monkeypatch.setattr(msa, "on_cold_cache", [])
-    monkeypatch.setattr(plan, "MOST_IN_CLADES", 50)
-    monkeypatch.setattr(plan, "_CHUNK_ROWS", 30)
-    monkeypatch.setattr("dialign.msa.place.crowd.SAMPLE", Quota(5, 15, 10**6))
+    monkeypatch.setattr(plan, "MOST_HELD", 50)
+    monkeypatch.setattr(plan, "_CHUNK", Quota(1, 30, 10**6))
+    monkeypatch.setattr(plan, "IN_CLADES", Quota(5, 30, 10**8))
+    monkeypatch.setattr(plan, "SAMPLE", Quota(5, 15, 10**6))
 
 
 def call(module, *arguments):

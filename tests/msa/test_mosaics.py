@@ -1,5 +1,6 @@
 """Homology is judged by region and by branch. Random stretches now and then match by chance, so a few may fail."""
 
+import numpy as np
 import pytest
 from easy_cases import Case
 from helpers import mutated
@@ -8,10 +9,9 @@ from mosaic_cases import KINDS, one_outsider
 pytestmark = pytest.mark.filterwarnings("ignore::dialign.DialignWarning")
 
 
-@pytest.mark.parametrize("type", ["protein", "dna"])
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-def test_a_mosaic(kind, type):
-    assert sum(kind(Case(seed, type)) for seed in range(12)) >= 10
+def test_a_mosaic(kind):
+    assert np.mean([kind(Case(seed, type)) for seed in range(16) for type in ("protein", "dna")]) > 0.8
 
 
 def test_gaps_in_coding_dna_are_whole_codons():

@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 from helpers import protein
 
+from dialign.api.inputs import settings_of
 from dialign.core.runs import NO_COLUMN, Runs
 from dialign.core.sequences import Family, Record
 from dialign.core.stretches import long_stretch
-from dialign.msa.finish.packing import packed
-from dialign.msa.finish.slots import slotted
+from dialign.msa.finish.packing import Packing, needs_of, packed
+from dialign.msa.finish.slots import holders_of, insertions_of, slid
+
+SETTINGS = settings_of("posterior", None, 1, None)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -17,7 +20,11 @@ def test_kept_columns_stay_whole_and_loose_stretches_lie_in_one_piece(seed):
     family = Family(tuple(Record(str(at), protein(random, len(row))) for at, row in enumerate(rows)), "protein")
     column = np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN)[np.concatenate(rows)]
     runs = Runs.of(column, np.ones(len(column)), family.offsets)
-    new, places = packed(runs, family, np.ones(is_kept.sum(), bool), False)
+    packing = Packing.of(
+        runs.take(runs.column >= 0), holders_of(runs, family, is_kept.sum()), SETTINGS, np.ones(is_kept.sum(), bool)
+    )
+    packing = packing.with_room(needs_of(packing.insertions(family, runs)))
+    new, places = packing.layout(family, runs).runs, packing.places
     place_of = dict(zip(np.flatnonzero(is_kept), places))
     for old, columns in zip(rows, np.split(new.columns(), family.offsets[1:-1])):
         assert columns[0] >= 0 and (np.diff(columns) > 0).all()
@@ -38,10 +45,9 @@ def test_sliding_keeps_each_row_in_order_and_in_its_columns(seed):
     family = Family(tuple(Record(str(at), protein(random, len(row))) for at, row in enumerate(rows)), "protein")
     column = np.where(is_kept, np.cumsum(is_kept) - 1, NO_COLUMN)[np.concatenate(rows)]
     runs = Runs.of(column, random.random(len(column)) / 2, family.offsets)
-    slid, insertions = slotted(runs, family, is_kept.sum(), True)
-    assert slid.columns()[slid.columns() >= 0].tolist() == column[column >= 0].tolist()
-    assert (insertions.left < insertions.slot).all() and (insertions.slot <= insertions.right).all()
-    new, _ = packed(runs, family, np.ones(is_kept.sum(), bool), True)
+    moved = slid(runs, family, holders_of(runs, family, is_kept.sum())).columns()
+    assert moved[moved >= 0].tolist() == column[column >= 0].tolist()
+    new = packed(family, runs, is_kept.sum(), SETTINGS).runs
     assert all((np.diff(own) > 0).all() for own in np.split(new.columns(), family.offsets[1:-1]))
 
 
@@ -50,4 +56,4 @@ def test_an_insertion_joins_others_nearby_only_past_doubtful_residues(confidence
     rows = [np.insert(np.arange(20), at, [NO_COLUMN] * 4) for at in (10, 10, 13)]
     family = Family(tuple(Record(name, "ACDEFGHIKLMNPQRSTVWYACDE") for name in "abc"), "protein")
     runs = Runs.of(np.concatenate(rows), np.full(72, confidence), family.offsets)
-    assert slotted(runs, family, 20, True)[1].slot.tolist() == slots
+    assert insertions_of(slid(runs, family, holders_of(runs, family, 20)), family.offsets, 20).slot.tolist() == slots

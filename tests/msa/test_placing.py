@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,24 +11,25 @@ from dialign.candidates.sample import Quota, Sample
 from dialign.core.alignment import layout_of
 from dialign.msa import plan
 from dialign.msa.clades.growth import Node
-from dialign.msa.place.addition import base_of
+from dialign.msa.place import placer
+from dialign.msa.place.base import Base
 from dialign.msa.place.placer import Placer
 
-SETTINGS = settings_of("posterior", None, 1, None)
+ROUTE = plan.plain_route("dna", settings_of("posterior", None, 1, None))
 
 
 @pytest.fixture
 def small_crowds(monkeypatch):
-    monkeypatch.setattr(plan, "MOST_IN_CLADES", 50)
-    monkeypatch.setattr(plan, "_CHUNK_ROWS", 40)
-    monkeypatch.setattr("dialign.msa.place.crowd.SAMPLE", Quota(5, 20, 10**6))
+    monkeypatch.setattr(plan, "_CHUNK", Quota(1, 40, 10**6))
+    monkeypatch.setattr(plan, "IN_CLADES", Quota(5, 40, 10**8))
+    monkeypatch.setattr(plan, "SAMPLE", Quota(5, 20, 10**6))
 
 
 def sampled(records, quota, step):
     sample = Sample(quota, 0)
     for start in range(0, len(records), step):
         some = records[start : start + step]
-        sample.offer(some, np.array([len(one) ** 2.0 for one in some]))
+        sample.offer(some, sample.lots_of(some, np.array([len(one) ** 2.0 for one in some])))
     return [one.residues.upper() for one in sample.records]
 
 
@@ -49,20 +51,22 @@ def test_the_nearest_profile_has_a_loop_that_the_whole_base_lacks(random, make, 
     head, tail, loop = make(random, 60 * scale), make(random, 60 * scale), make(random, 9 * scale)
     own = mutated(random, head, 0.4) + loop + mutated(random, tail, 0.4)
     others = [mutated(random, head, 0.4) + "-" * len(loop) + mutated(random, tail, 0.4) for _ in range(20)]
-    base = base_of(layout_of(dialign.read_alignment([own, mutated(random, own, 0.05), *others])))
+    base = Base.given(layout_of(dialign.read_alignment([own, mutated(random, own, 0.05), *others])))
     new = family([mutated(random, own, 0.05)], type)
-    assert Placer(base, SETTINGS).place(new)[0].columns().tolist() == list(range(len(own)))
-    assert np.count_nonzero(Placer(base, SETTINGS, from_root=True).place(new)[0].columns() < 0) >= len(loop)
+    assert Placer(base, ROUTE).place(new).columns().tolist() == list(range(len(own)))
+    assert np.count_nonzero(
+        Placer(base._replace(is_given=False), replace(ROUTE, is_distant=True)).place(new).columns() < 0
+    ) >= len(loop)
 
 
 def test_a_band_finds_the_path_of_the_whole_matrix(random, monkeypatch):
     common = dna(random, 700)
-    base = base_of(layout_of(dialign.align([mutated(random, common, 0.1, 0.005) for _ in range(6)])))
+    base = Base.given(layout_of(dialign.align([mutated(random, common, 0.1, 0.005) for _ in range(6)])))
     sequences = [mutated(random, common, 0.1, 0.01) for _ in range(5)]
     new = family([*sequences, common[:300] + dna(random, 90) + common[300:], common[200:]], "dna")
-    banded = Placer(base, SETTINGS).place(new)[0].columns()
-    monkeypatch.setattr(plan, "_BANDED_IF_CLOSE", 1e9)
-    whole = Placer(base, SETTINGS).place(new)[0].columns()
+    banded = Placer(base, ROUTE).place(new).columns()
+    monkeypatch.setattr(placer, "_BANDED_FROM", (1e9, 1e9))
+    whole = Placer(base, ROUTE).place(new).columns()
     assert (banded >= 0).mean() > 0.95 and (banded == whole).mean() > 0.998
 
 
@@ -76,7 +80,7 @@ def test_a_crowd_with_a_rare_domain_a_fragment_a_stranger_and_copies(random, sma
     sequences[8] = make(random, 20 * scale) + unknown * 3 + make(random, 20 * scale) + common[40 * scale :]
     with pytest.warns(dialign.DialignWarning, match="related to none.*: seq5$"):
         alignment = dialign.align(sequences, threads=1)
-        monkeypatch.setattr(plan, "_CHUNK_ROWS", 13)
+        monkeypatch.setattr(plan, "_CHUNK", Quota(1, 13, 10**6))
         assert str(dialign.align(sequences, threads=2)) == str(alignment)
     assert_intact(alignment, sequences)
     rows, usual = alignment.rows(), columns_of(alignment, 10)

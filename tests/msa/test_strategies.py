@@ -31,7 +31,7 @@ def test_many_sequences_with_copies_and_a_shared_insertion(random, caplog):
     sequences = [mutated(random, common, 0.42) for _ in range(400)]
     sequences += [one[:30] + mutated(random, extra, 0.1) + one[30:] for one in sequences[:3]] + sequences[:50]
     alignment = dialign.align(sequences)
-    assert "against a backbone of 32" in caplog.text
+    assert "placing each against a backbone" in caplog.text
     assert_intact(alignment, sequences)
     assert alignment.rows()[403:] == alignment.rows()[:50]
     assert len({columns_of(alignment, row)[45] for row in (400, 401, 402)}) == 1

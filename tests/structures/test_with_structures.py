@@ -94,8 +94,8 @@ def test_every_route_uses_the_structures(random, monkeypatch, route):
     copy, kept = disguised(model, random)
     relatives = [Record(f"r{n}", mutated(random, (model, copy)[n % 2].residues, 0.55)) for n in range(28)]
     if route == "crowd":
-        monkeypatch.setattr(plan, "MOST_IN_CLADES", 20)
-        monkeypatch.setattr("dialign.msa.place.crowd.SAMPLE", plan.SAMPLE._replace(least=6, most=6))
+        monkeypatch.setattr(plan, "IN_CLADES", plan.IN_CLADES._replace(most=10))
+        monkeypatch.setattr(plan, "SAMPLE", plan.SAMPLE._replace(least=6, most=6))
     records = [*relatives, model, copy]
     alignment = dialign.align(records, strategy="auto" if route == "crowd" else route)
     assert_intact(alignment, [one.residues for one in records])

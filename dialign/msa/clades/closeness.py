@@ -105,7 +105,8 @@ def are_far_apart(model: FamilyModel, family: Family) -> bool:
 
 def lacks_relatives(family: Family) -> bool:
     """A forecast from words that it would fall into many clades, if its pairs are far apart too."""
-    some = family.subset(range(0, len(family), -(-len(family) // 200)))
+    longest = np.argsort(-family.lengths, kind="stable")[:2]  # in case the others are their fragments
+    some = family.subset(np.union1d(longest, np.arange(0, len(family), -(-len(family) // 200))).tolist())
     words = containments(sketch_of(some), np.arange(len(some)), representatives(some, _PAIRS_TRIED, 0)).max(axis=1)
     is_scattered = np.quantile(words, 0.25) < _WORDS_IN_CLADE
     return bool(is_scattered) and are_far_apart(model_for(some, shipped_evolution(some.type)), some)

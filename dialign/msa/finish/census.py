@@ -40,3 +40,5 @@ class Census:
         lead, self.known = np.zeros((2, width), np.int32)
         _vote(family.codes, family.unknown, runs, self.letter, lead, self.known)
         self.sole_letter = np.where(lead == self.known, self.letter, np.uint8(NO_LETTER))
+        # Known letters fill half of the other rows that span it.
+        self.is_good = (self.known > 0) & (self.known >= self.spanning - self.counts - 1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dialign.core.layout import Layout
@@ -32,8 +34,10 @@ def sure_counts(runs: Runs, family: Family) -> np.ndarray:
 
 
 def have_places(runs: Runs, family: Family) -> np.ndarray:
-    """[row]: whether any residue has a column that is more than a guess."""
-    return np.maximum.reduceat(runs.confidence * (runs.column >= 0), runs.run_at(family.offsets[:-1])) >= 0.01
+    """[row]: whether more than a few of its residues have a column that is more than a guess."""
+    counted = runs.lengths * ((runs.confidence >= 0.01) & (runs.column >= 0))
+    least = np.minimum(family.lengths / 4, long_stretch(family.type) / 2)
+    return np.add.reduceat(counted, runs.run_at(family.offsets[:-1])) >= least
 
 
 def claimed_layout(family: Family, runs: Runs, is_shared: np.ndarray, settings: Settings) -> Layout:
@@ -41,6 +45,14 @@ def claimed_layout(family: Family, runs: Runs, is_shared: np.ndarray, settings: 
     runs = runs.split_by(is_shared)
     claimed = is_sure(runs.confidence, settings.least_confidence) & is_shared[runs.column]
     return Layout(family, runs, claimed, settings.gives.probabilities, len(is_shared))
+
+
+def claimed_spans(layout: Layout) -> Iterator[tuple[int, int]]:
+    """For each row that has any claim, the first column of those and the last."""
+    runs, firsts = layout.runs, layout.runs.run_at(layout.family.offsets[:-1])
+    starts = np.minimum.reduceat(np.where(layout.claimed, runs.column, layout.width), firsts)
+    stops = np.maximum.reduceat(np.where(layout.claimed, runs.column + runs.lengths, 0), firsts)
+    return zip(starts[stops > 0].tolist(), (stops[stops > 0] - 1).tolist(), strict=True)
 
 
 def strangers_of(layout: Layout, first: int = 0) -> np.ndarray:

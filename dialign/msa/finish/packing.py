@@ -15,7 +15,7 @@ from dialign.core.runs import Runs
 from dialign.core.sequences import Family, offsets_of
 from dialign.core.stretches import Stretches, long_stretch
 from dialign.msa.finish.claims import claimed_layout, shared_columns
-from dialign.msa.finish.slots import Insertions, holders_of, insertions_of, slid
+from dialign.msa.finish.slots import Insertions, holders_of, in_best_slots, insertions_of, slid
 from dialign.msa.settings import MIN_CONFIDENCE, Settings
 from dialign.runtime.jit import kernel
 
@@ -65,18 +65,21 @@ class Packing(NamedTuple):
     counts: np.ndarray  # [column]: its residues
     is_firm: np.ndarray  # whether it is claimed at the usual confidence, so that the user's moves no residue
     is_shared: np.ndarray  # whether it is at the user's
+    merit: np.ndarray  # [slot]: how many insertions could share it, over the rows in which it opens a gap
     starts: np.ndarray  # [slot]: its first new column; then one more than the new width. Each column follows its slot
     settings: Settings
 
     @classmethod
-    def of(cls, held: Runs, width: int, settings: Settings, given: np.ndarray | None = None) -> Packing:
+    def of(cls, held: Runs, holders: np.ndarray, settings: Settings, given: np.ndarray | None = None) -> Packing:
         """From the residues that have columns. Those `given` are trusted."""
+        counts = held.column_sums(None, width := len(holders) - 1)
+        merit = holders / (1 + np.minimum(np.append(0, counts), np.append(counts, 0)))
         is_firm, is_shared = (shared_columns(held, width, one) for one in (MIN_CONFIDENCE, settings.least_confidence))
         if given is not None:
             is_firm[given] = is_shared[given] = True
         # The diagonals of other back ends stop short of the homology, so what they leave may lie anywhere.
         is_firm &= settings.gives.probabilities
-        return cls(held.column_sums(None, width), is_firm, is_shared, np.arange(width + 2), settings)
+        return cls(counts, is_firm, is_shared, merit, np.arange(width + 2), settings)
 
     @property
     def width(self) -> int:
@@ -88,7 +91,8 @@ class Packing(NamedTuple):
         return self.starts[1:-1] - 1
 
     def insertions(self, family: Family, placed: Runs) -> Insertions:
-        return clear_of_claims(insertions_of(placed, family.offsets, len(self.counts)), family, self.is_firm)
+        insertions = insertions_of(placed, family.offsets, len(self.counts))
+        return clear_of_claims(in_best_slots(insertions, family.type, self.merit), family, self.is_firm)
 
     def with_room(self, needs: np.ndarray) -> Packing:
         widths, needs = np.zeros(len(self.counts) + 1, np.int64), np.unique(needs, axis=0)
@@ -123,5 +127,5 @@ def packed(family: Family, placed: Runs, width: int, settings: Settings, given: 
     """Where all rows are at hand."""
     if settings.slides_gaps:
         placed = slid(placed, family, holders_of(placed, family, width))
-    packing = Packing.of(placed.take(placed.column >= 0), width, settings, given)
+    packing = Packing.of(placed.take(placed.column >= 0), holders_of(placed, family, width), settings, given)
     return packing.with_room(needs_of(packing.insertions(family, placed))).layout(family, placed)

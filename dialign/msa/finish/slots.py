@@ -37,18 +37,30 @@ def insertions_of(placed: Runs, offsets: np.ndarray, width: int) -> Insertions:
     return Insertions(loose, left, right, np.where(is_head, right, left + 1))
 
 
-def _inner(placed: Runs, family: Family, width: int) -> tuple[Stretches, np.ndarray]:
-    """The insertions, and which of them are inside their rows and need new columns."""
-    loose, left, right, _ = insertions_of(placed, family.offsets, width)
+def _need_columns(insertions: Insertions, type: str, width: int) -> np.ndarray:
+    """Those that are inside their rows, and do not fit their gaps."""
+    loose, left, right, _ = insertions
     lengths = loose.stops - loose.starts
-    needs_columns = (lengths >= right - left) | ((lengths >= long_stretch(family.type)) & (lengths != right - left - 1))
-    return loose, np.flatnonzero(needs_columns & (left >= 0) & (right < width))
+    needs_columns = (lengths >= right - left) | ((lengths >= long_stretch(type)) & (lengths != right - left - 1))
+    return np.flatnonzero(needs_columns & (left >= 0) & (right < width))
 
 
 def holders_of(placed: Runs, family: Family, width: int) -> np.ndarray:
-    """[slot]: how many insertions need it."""
-    loose, chosen = _inner(placed, family, width)
-    return np.bincount(placed.column_at(loose.starts[chosen] - 1) + 1, minlength=width + 1)
+    """[slot]: how many insertions that need one could take it."""
+    insertions = insertions_of(placed, family.offsets, width)
+    chosen = _need_columns(insertions, family.type, width)
+    firsts, stops = (np.bincount(side[chosen] + 1, minlength=width + 2) for side in insertions[1:3])
+    return np.cumsum(firsts - stops)[:-1]
+
+
+def in_best_slots(insertions: Insertions, type: str, merit: np.ndarray) -> Insertions:
+    """Each that needs one takes the slot of its room with most merit, and the first of equals."""
+    chosen, slot = _need_columns(insertions, type, len(merit) - 1), insertions.slot.copy()
+    if len(chosen):
+        order, sizes = np.argsort(-merit, kind="stable"), (insertions.right - insertions.left)[chosen]
+        ranks = np.argsort(order)[concatenated_ranges(slot[chosen], sizes)]
+        slot[chosen] = order[np.minimum.reduceat(ranks, offsets_of(sizes)[:-1])]
+    return insertions._replace(slot=slot)
 
 
 def _reaches(loose: Stretches, offsets: np.ndarray) -> np.ndarray:
@@ -74,7 +86,8 @@ def _moved(placed: Runs, family: Family, some: Stretches, steps: np.ndarray) -> 
 
 def slid(placed: Runs, family: Family, holders: np.ndarray) -> Runs:
     """`placed` has NO_COLUMN for what is inserted, and `holders` counts the insertions of all rows."""
-    loose, chosen = _inner(placed, family, len(holders) - 1)
+    insertions = insertions_of(placed, family.offsets, len(holders) - 1)
+    loose, chosen = insertions.stretches, _need_columns(insertions, family.type, len(holders) - 1)
     some, (back, on) = loose.take(chosen), _reaches(loose, family.offsets)[:, chosen, None]
     starts, stops = some.starts[:, None], some.stops[:, None]
     steps = np.clip(np.arange(-_SLIDE, _SLIDE + 1), -back, on)

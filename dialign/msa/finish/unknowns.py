@@ -105,20 +105,22 @@ def _filled(runs: Runs, family: Family, stretches: Stretches, good: np.ndarray) 
     return runs.replaced(starts, stops, Runs.of(columns, confidence, ends))
 
 
+def with_failures_placed(runs: Runs, family: Family, columns: np.ndarray) -> Runs:
+    """A failed sample has no known residue to hold it in place, so it fills these columns from the first on."""
+    if not len(failed := np.flatnonzero(np.minimum.reduceat(family.codes, family.offsets[:-1]) >= family.unknown)):
+        return runs
+    lengths = family.lengths[failed]
+    columns = np.pad(columns, (0, lengths.max()), constant_values=NO_COLUMN)[concatenated_ranges(0 * lengths, lengths)]
+    filling = Runs.of(columns, np.zeros(len(columns)), offsets_of(lengths))
+    return runs.replaced(family.offsets[failed], family.offsets[failed + 1], filling)
+
+
 def with_unknowns_filled(runs: Runs, family: Family, census: Census, keeps_length: bool) -> Runs:
     """If the length is kept, known residues without a column take such free ones too, since they would be lost."""
     unknown = unknown_stretches(family)
     if len(unknown.starts) == 0 and not keeps_length:
         return runs
-    good = (census.known > 0) & (2 * census.known >= census.spanning - census.counts + census.known - 1)
-    # A failed sample has no known residue to hold it in place, so it fills the columns from the first on.
-    if len(failed := np.flatnonzero(np.minimum.reduceat(family.codes, family.offsets[:-1]) >= family.unknown)):
-        lengths = family.lengths[failed]
-        free = np.pad(np.flatnonzero(good), (0, lengths.max()), constant_values=NO_COLUMN)
-        columns = free[concatenated_ranges(np.zeros_like(lengths), lengths)]
-        filling = Runs.of(columns, np.zeros(len(columns)), offsets_of(lengths))
-        runs = runs.replaced(family.offsets[failed], family.offsets[failed + 1], filling)
     loose = stretches_of(runs, (runs.column < 0) & keeps_length, family.offsets)
-    runs = _filled(runs, family, widened(unknown, loose, family.offsets), good)
+    runs = _filled(runs, family, widened(unknown, loose, family.offsets), census.is_good)
     # What is left over may stand for an insertion that only a few rows show.
     return _filled(runs, family, unknown.take(~at_ends(unknown, family.offsets)), census.known > 0)

@@ -13,7 +13,7 @@ from dialign.core.runs import Runs, join_runs, renumbered
 from dialign.core.sequences import Family, offsets_of
 from dialign.core.stretches import long_stretch
 from dialign.engine.path import Side
-from dialign.msa.finish.claims import is_sure
+from dialign.msa.finish.claims import is_sure, sure_counts
 from dialign.msa.settings import MIN_CONFIDENCE
 
 
@@ -58,22 +58,20 @@ class Base(NamedTuple):
             rows = np.union1d(rows, np.argsort(-gains, kind="stable")[: min(np.count_nonzero(gains), count)])
         return self if len(rows) == len(self.family) else self.take(rows)
 
-    def largest_family(self) -> np.ndarray:
-        """Its rows. Two are of one family if others lead from one to the other, each step by a long claimed stretch."""
-        is_claim, owner = (
-            is_sure(self.runs.confidence, MIN_CONFIDENCE),
-            self.family.offsets.searchsorted(self.runs.edges[:-1], "right") - 1,
-        )
-        claims, stops = self.sums_by_row(is_claim * self.runs.lengths), self.runs.column + self.runs.lengths
-        needed, is_left, largest = np.clip(claims / 2, 1, long_stretch(self.family.type)), claims > 0, np.empty(0, int)
-        while is_left.sum() > len(largest):
+    def families(self) -> list[np.ndarray]:
+        """The rows of each, the largest first. Rows are of one family if long claimed stretches link them."""
+        runs, is_claim = self.runs, is_sure(self.runs.confidence, MIN_CONFIDENCE)
+        owner, claims = self.family.offsets.searchsorted(runs.edges[:-1], "right") - 1, sure_counts(runs, self.family)
+        needed, is_left, found = np.clip(claims / 2, 1, long_stretch(self.family.type)), claims > 0, []
+        while is_left.any():
             is_in, count = np.arange(len(claims)) == (claims * is_left).argmax(), 0
             while is_in.sum() > count:
-                before = offsets_of(self.runs.column_sums(is_claim & is_in[owner], self.width) > 0)
-                count, shared = is_in.sum(), self.sums_by_row(is_claim * (before[stops] - before[self.runs.column]))
+                before, count = offsets_of(runs.column_sums(is_claim & is_in[owner], self.width) > 0), is_in.sum()
+                shared = self.sums_by_row(is_claim * (before[runs.column + runs.lengths] - before[runs.column]))
                 is_in |= is_left & (shared >= needed)
-            is_left, largest = is_left & ~is_in, max(largest, np.flatnonzero(is_in), key=len)
-        return largest
+            found.append(np.flatnonzero(is_in))
+            is_left &= ~is_in
+        return sorted(found, key=len, reverse=True)
 
     def loosened(self, keeps_rare: bool = True) -> Base:
         """Without the columns of lone residues, which are then free to be aligned with what other rows insert there.

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dialign.candidates.contigs import are_contigs
 from dialign.candidates.sample import Sample
 from dialign.candidates.sketch import STRUCTURE_ODDS
 from dialign.core.layout import Layout
@@ -17,8 +18,8 @@ from dialign.msa.finish.packing import Packing, needs_of
 from dialign.msa.finish.slots import holders_of, slid
 from dialign.msa.memory import for_placing
 from dialign.msa.place.guide import Aligns, Guide, guide_of
-from dialign.msa.place.leftovers import Job, Room, Samples, job_for, sampled
-from dialign.msa.plan import IN_CLADES, MOST_COUNTED, SAMPLE, WORTH_FORKING, Route, chunks_of, route_for, sample_quota
+from dialign.msa.place.leftovers import Job, Room, Samples, jobs_for, sampled
+from dialign.msa.plan import IN_CLADES, MOST_COUNTED, WORTH_FORKING, Route, chunks_of, route_for, sample_quota
 from dialign.msa.settings import Settings
 from dialign.runtime.cluster import mapper_on
 from dialign.runtime.events import collected, log, stage
@@ -69,7 +70,7 @@ def _first_pass(guide: Guide, chunk: Pickled[Family]) -> tuple[Pickled[Runs], np
 def _second_pass(holders: np.ndarray, route: Route, chunk: _Chunk) -> tuple[Pickled[Runs], Samples]:
     family = chunk[0].opened()
     placed = slid(chunk[1].opened(), family, holders) if route.slides_gaps else chunk[1].opened()
-    return Pickled(placed), sampled(family, placed, len(holders) - 1, route)
+    return Pickled(placed), sampled(family, placed, holders, route)
 
 
 def _third_pass(room: Room, packing: Packing, chunk: _Chunk) -> tuple[Pickled[Runs], np.ndarray]:
@@ -93,9 +94,9 @@ def crowd_on(guide: Guide, chunks: Spool[Family], aligns: Aligns) -> Crowd:
         if sum(map(len, needs)) > 2 * len(needs[0]):
             needs[:] = [np.unique(np.concatenate(needs), axis=0)]
 
-    def job_of_slot(slot: int) -> Job | None:
+    def jobs_of_slot(slot: int) -> dict[int, Job]:
         with collected():
-            return job_for(slot, samples[slot], guide, aligns)
+            return jobs_for(slot, samples[slot], guide, aligns)
 
     with mapper_on(route.scheduler, min(threads, len(chunks))) as mapped:
 
@@ -108,37 +109,46 @@ def crowd_on(guide: Guide, chunks: Spool[Family], aligns: Aligns) -> Crowd:
             placed = passed(functools.partial(_first_pass, guide.ready()), chunks, holders.__iadd__)
         with stage("insertions", 0.8):
             placed = passed(functools.partial(_second_pass, holders, route), zip(chunks, placed), note_samples)
-            jobs = map_in_workers(job_of_slot, slots := sorted(samples), threads, len(slots) > SAMPLE.least)
-            room = Room(guide, {slot: one for slot, one in zip(slots, jobs, strict=True) if one})
-            packing = Packing.of(room.held, room.width, route, room.new_column if guide.base.is_given else None)
+            jobs = map_in_workers(jobs_of_slot, sorted(samples), threads, len(samples) > 2)
+            room = Room(guide, {slot: job for some in jobs for slot, job in some.items()}, holders)
+            widened = np.bincount(np.append(0, room.new_column + 1), holders, room.width + 1)
+            packing = Packing.of(room.held, widened, route, room.new_column if guide.base.is_given else None)
             placed = passed(functools.partial(_third_pass, room, packing), zip(chunks, placed), note_needs)
     packing = packing.with_room(np.concatenate(needs))
     return Crowd(chunks, placed, packing, packing.places[room.new_column], threads)
 
 
 class Gathered:
-    """The chunks of a family on disk, and a sample of them."""
+    """The chunks of a family on disk, and two samples of them.
+
+    Long sequences are favoured in one, so that a few whole genes are not lost among thousands of reads. Among distant
+    proteins the long ones are the odd ones, so those need the other.
+    """
 
     def __init__(self, chunks: Iterable[Family], seed: int) -> None:
-        self.sample, self.rows, self.residues = Sample(IN_CLADES, seed), 0, 0
+        self.even, self.by_length, self.rows, self.residues = Sample(IN_CLADES, seed), Sample(IN_CLADES, seed), 0, 0
         self.distinct: dict[float, int] = {}  # the length for each lot
         self.chunks = Spool(map(self.noted, chunks))
 
     def noted(self, chunk: Family) -> Pickled[Family]:
         self.rows, self.residues, self.type = self.rows + len(chunk), self.residues + int(chunk.offsets[-1]), chunk.type
-        # A few whole genes must not be lost among thousands of reads.
-        lots = self.sample.lots_of(chunk.records, chunk.lengths**2.0 * STRUCTURE_ODDS ** has_structure(chunk))
+        lots = self.even.lots_of(chunk.records, STRUCTURE_ODDS ** has_structure(chunk))
         if len(self.distinct) < MOST_COUNTED:
             self.distinct.update(zip(lots.tolist(), chunk.lengths.tolist(), strict=True))
-            self.sample.quota = sample_quota(len(self.distinct), sum(self.distinct.values()))
-        self.sample.offer(chunk.records, lots)
+            self.even.quota = self.by_length.quota = sample_quota(len(self.distinct), sum(self.distinct.values()))
+        self.even.offer(chunk.records, lots)
+        self.by_length.offer(chunk.records, lots / chunk.lengths**2.0)
         return Pickled(Family(chunk.records, chunk.type))
 
     def guide(self, settings: Settings, aligns: Aligns) -> Guide:
-        sample = Family(self.sample.records, self.type)
-        route = for_placing(sample, route_for(sample, settings, min(len(self.distinct), MOST_COUNTED)))
-        route = route if route.is_distant else replace(route, together=len(sample))
-        kind = f"backbone of {route.together}" if route.is_distant else f"sample of {len(sample):,}"
-        log.info("%s sequences: placing each against a %s", f"{self.rows:,}", kind)
+        sample = Family(self.even.records, self.type)
+        route = route_for(sample, settings, min(len(self.distinct), MOST_COUNTED))
+        if not route.is_distant:
+            sample = Family(self.by_length.records, self.type)
+            # A contig would make every profile as wide as itself.
+            sample = sample.subset(np.flatnonzero(~are_contigs(sample)).tolist())
+            route = replace(route, together=len(sample))
+        kind = "backbone" if route.is_distant else "sample"
+        log.info("%s sequences: placing each against a %s of %s", f"{self.rows:,}", kind, f"{route.together:,}")
         with stage("sample", min(10 * len(sample) / self.rows, 0.5)), collected():
-            return guide_of(sample, route, aligns)
+            return guide_of(sample, for_placing(sample, route), aligns)

@@ -14,6 +14,7 @@ from dialign.core.sequences import Family, has_structure
 from dialign.msa.finish.census import Census
 from dialign.msa.finish.claims import have_places, sure_counts
 from dialign.msa.finish.stage import settled
+from dialign.msa.finish.unknowns import with_failures_placed
 from dialign.msa.place.base import Base
 from dialign.msa.place.placer import Placer
 from dialign.msa.plan import SAMPLE, Route
@@ -50,7 +51,8 @@ class Guide:
         if rows.min() >= 0:
             return self.base.runs.rows(self.base.family.offsets, rows)
         new = family.subset(np.flatnonzero(rows < 0).tolist()) if rows.max() >= 0 else family
-        runs = settled(new, self.placer.place(new), self.census, self.route, keeps_length)
+        runs = with_failures_placed(self.placer.place(new), new, np.flatnonzero(self.census.is_good))
+        runs = settled(new, runs, self.census, self.route, keeps_length)
         if rows.max() < 0:
             return runs
         known = self.base.runs.rows(self.base.family.offsets, rows[rows >= 0])
@@ -74,10 +76,17 @@ class Guide:
         return guide
 
 
+def _backbone_of(sample: Family, route: Route) -> Family:
+    """Where there is a choice, it has neither the longest nor the shortest, which are often faulty."""
+    spare = min(max(len(sample) - 2 * route.together, 0), len(sample) // 2) // 2
+    usual = np.argsort(sample.lengths, kind="stable")[spare : len(sample) - spare]
+    sample = sample.subset(np.union1d(usual, np.flatnonzero(has_structure(sample))).tolist())
+    return sample.subset(np.sort(representatives(sample, route.together, route.seed)).tolist())
+
+
 def aligned_base(sample: Family, route: Route, aligns: Aligns) -> Base:
     """Of as many as the route takes together."""
-    if len(sample) > route.together:
-        sample = sample.subset(np.sort(representatives(sample, route.together, route.seed)).tolist())
+    sample = _backbone_of(sample, route) if len(sample) > route.together else sample
     layout = aligns(sample, route)
     return Base(sample, layout.runs, layout.width)
 
@@ -86,7 +95,8 @@ def guide_of(sample: Family, route: Route, aligns: Aligns) -> Guide:
     """A few rows of another family leave the base, to be aligned with all the others of that."""
     base = aligned_base(sample, route, aligns)
     is_other = sure_counts(base.runs, base.family) > base.family.lengths / 2
-    is_other[base.largest_family()] = False
+    for largest in base.families()[:1]:
+        is_other[largest] = False
     if is_other.any() and (route.is_distant or is_other.mean() < _FEW):
         base = base.take(np.flatnonzero(~is_other))
     return Guide(base.loosened(not route.is_distant), route).with_rows_of(sample)

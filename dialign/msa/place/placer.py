@@ -51,7 +51,7 @@ _BANDED_FROM = (4e6, 2e5)
 # Each sequence is compared with every host, so those are at most so many, and have at most so many cells.
 _HOSTS = Quota(8, 800, 6_000_000)
 # Single rows take twenty times as long as a profile. They are for a distant sequence with less mean confidence.
-_SURE_ENOUGH = 0.9
+_DISTANT, _SURE_ENOUGH = 0.35, 0.9
 
 
 def _outline_of(family: Family) -> Profile:
@@ -163,7 +163,7 @@ class Placer:
         sure = Base(family, runs, self.base.width).sums_by_row(runs.confidence * runs.lengths)
         is_doubtful = sure < _SURE_ENOUGH * np.minimum(family.lengths, self.root.width)
         is_short = family.lengths * self.root.width <= LONG_CELLS
-        return np.flatnonzero((is_doubtful | has_structure(family)) & is_short & (distances > _CONTRASTING))
+        return np.flatnonzero((is_doubtful | has_structure(family)) & is_short & (distances > _DISTANT))
 
     def with_room_unused(self, family: Family, runs: Runs) -> np.ndarray:
         """The sequences that leave a long stretch loose where the base has rare columns, which their HMM may lack."""
