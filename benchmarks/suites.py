@@ -23,12 +23,12 @@ import numpy as np
 
 import dialign
 from benchmarks import measures
+from benchmarks.figures import STORED, write_figures
 from benchmarks.measures import Figures
 from dialign.io.reading import read_records
 from dialign.io.structures import structure_files
 from dialign.runtime.machine import thread_count
 
-STORED = Path(__file__).with_name("results.json")
 # How much each figure may get worse. Where less is better, that is negative.
 TOLERANCES = dict.fromkeys(("sp", "recall", "agreed", "worst", "core", "own"), 0.003)
 TOLERANCES |= dict.fromkeys(("claimed", "torn", "false", "split", "unclaimed"), -0.003)
@@ -182,6 +182,8 @@ def main() -> int:
         options.cases.write_text(json.dumps(each))
     if options.store:
         options.stored.write_text(json.dumps(everything, indent=1, sort_keys=True) + "\n")
+        if options.stored == STORED and not options.quick:
+            write_figures()
     return int(has_lost and not options.store)
 
 

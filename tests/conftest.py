@@ -4,6 +4,7 @@ import pytest
 from helpers import DATA
 
 import dialign
+import dialign.msa.place.addition  # now, so that no module keeps a limit that a test has lowered
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("quick")

@@ -18,6 +18,7 @@ from dialign.core.layout import Layout
 from dialign.msa.clades.growth import Grower, clade_of
 from dialign.msa.clades.meeting import Meeting, meet_anew
 from dialign.msa.clades.polish import polished
+from dialign.msa.clades.relatives import with_own_rate
 from dialign.scoring.evolution import Evolution, Gaps
 from training.references import UNSCORED, Reference
 
@@ -101,7 +102,7 @@ def merit(reference: Reference, evolution: Evolution) -> float:
     family, truth = reference.family, _as_layout(reference)
     model = model_for(family, evolution)
     (top,) = Grower(family, model, _always).grow(np.arange(len(family)), 0, 1)
-    runs, width = polished(family, *clade_of(top)[1:], model, 1)
+    runs, width = polished(family, *clade_of(top)[1:], with_own_rate(model, top), 1)
     accuracy = accuracy_of(Alignment(Layout(family, runs, runs.confidence >= 0)), Alignment(truth))
     excess = abs(width / np.count_nonzero(truth.aligned_counts) - 1) if truth.claimed.all() else 0
     return accuracy.sp + _COLUMN_WORTH * accuracy.tc - _WIDTH_WORTH * excess

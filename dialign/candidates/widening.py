@@ -64,7 +64,7 @@ def _follow(band: Band, path: Path, whole: Path) -> None:
     for index, row in enumerate(band.rows):
         column = path.partner[index]
         whole.partner[row] = band.columns[column] if column >= 0 else -1
-        whole.probability[row] = path.probability[index]
+        whole.probability[row], whole.paired[row] = path.probability[index], path.paired[index]
     _uncross(band.rows, whole.partner, 1)
     _uncross(band.rows, whole.partner, -1)
 

@@ -41,7 +41,7 @@ class Path(NamedTuple):
 
     partner: np.ndarray  # int32: its column, or -1
     probability: np.ndarray  # float32: the weight of that cell
-    paired: np.ndarray  # float32: the sum of the row's weights
+    paired: np.ndarray  # float32: the sum of the row's weights, or of its column's if that is greater
 
 
 class _Best(NamedTuple):
@@ -153,6 +153,7 @@ def _trace_back(problem: _Problem, work: _Work, cell: int, path: Path) -> None:
         is_bridge = is_bridge and problem.costs.bridge * (steps - 1) < problem.costs.gap
         for step in range(steps if is_bridge else 1):
             path.partner[row - step] = column - step
+            path.paired[row - step] = max(path.paired[row - step], work.column_paired[column - step])
         cell = previous
 
 

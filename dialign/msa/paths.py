@@ -24,7 +24,7 @@ from dialign.runtime.jit import helper, kernel
 _LEAST_DOUBT = 0.25
 # Confidence is rounded to steps of this size, so that a sure stretch is one run.
 _CONFIDENCE_STEPS = 100
-_SURELY_PRESENT = 0.75
+SURELY_PRESENT = 0.75
 # Between close relatives, an end beyond a gap must hold this many bits. A mismatch counts for a share of a match.
 NEARLY_SAME, _LEAST_END_BITS, _MISMATCH_SHARE = 0.08, 12.0, 0.1
 _FLUSH_BITS = 4.0
@@ -39,10 +39,34 @@ def mass_of(profile: Profile, start: int, stop: int) -> float:
 
 
 @helper
+def _credit_repeat(first: Profile, second: Profile, path: Path, row: int, shift: tuple, step: int) -> None:
+    """From a pair beside a gap, which could as well lie beyond it. Such a residue is as sure as it is of having any."""
+    column = path.partner[row]
+    while 0 <= row < len(path.partner) and path.partner[row] == column and column >= 0:
+        is_same = first.letter[row] == first.letter[row - step * shift[0]]
+        if not (is_same and second.letter[column] == second.letter[column - step * shift[1]]):
+            break
+        path.probability[row] = max(path.probability[row], min(path.paired[row], 1.0))
+        row, column = row + step, column + step
+
+
+@helper
+def _credit_repeats(first: Profile, second: Profile, path: Path) -> None:
+    before = -1
+    for row in range(len(path.partner)):
+        if path.partner[row] >= 0:
+            shift = row - before - 1, path.partner[row] - path.partner[max(before, 0)] - 1
+            if before >= 0 and (shift[0] == 0) != (shift[1] == 0):
+                _credit_repeat(first, second, path, row, shift, 1)
+                _credit_repeat(first, second, path, before, shift, -1)
+            before = row
+
+
+@helper
 def _is_gap(profile: Profile, outer: int, inner: int) -> bool:
     """Whether what lies between two columns is more than an insertion, or a foreign end, of a few sequences."""
     start, stop = min(outer, inner) + 1, max(outer, inner)
-    return mass_of(profile, start, stop) > _SURELY_PRESENT * (stop - start)
+    return mass_of(profile, start, stop) > SURELY_PRESENT * (stop - start)
 
 
 @helper
@@ -81,6 +105,9 @@ def _tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touche
         for end, step in enumerate((1, -1)):
             if touches[pair, end]:
                 _trim_end(one, other, path.partner[top:stop], step, bits)
+        if touches[pair, 2]:
+            own = Path(path.partner[top:stop], path.probability[top:stop], path.paired[top:stop])
+            _credit_repeats(one, other, own)
     for row in range(len(path.partner)):
         probability = path.probability[row]
         rounded = math.floor(probability * _CONFIDENCE_STEPS + 0.5) / _CONFIDENCE_STEPS
@@ -90,7 +117,7 @@ def _tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touche
 def tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches: np.ndarray, letters: int) -> None:
     """Of several pairs whose sides lie end to end. `spans` is [pair, side, start | stop].
 
-    `touches` is [pair, whether to trim the head | to trim the tail].
+    `touches` is [pair, whether to trim the head | to trim the tail | to credit repeats].
     """
     _tidy(first, second, path, spans, touches, math.log2(letters))
 

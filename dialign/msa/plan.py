@@ -85,7 +85,8 @@ def is_held(count: int, residues: int) -> bool:
 
 def engine_limit(lengths: np.ndarray) -> int:
     """How many sequences like these it is quick to compare with their partners."""
-    return int(min(_ENGINE_CELLS / (PIVOTS + NEIGHBOURS) / np.square(lengths, dtype=float).mean(), MOST_TOGETHER))
+    pairs = _ENGINE_CELLS / np.square(lengths, dtype=float).mean()
+    return int(min(max(pairs / (PIVOTS + NEIGHBOURS), np.sqrt(2 * pairs)), MOST_TOGETHER))
 
 
 def _partners(settings: Settings) -> tuple[int, int] | None:

@@ -31,7 +31,7 @@ _TO_OR_FROM_BASES = 0.003
 # By this much the weaker strand must pass even odds to have an island of its own.
 _OWN_MARGIN_BITS = 5.5
 _DECOYS_KEPT = 200
-# Ends are this much likelier to match if all sequences have the same letters there.
+# Ends are this much likelier to match if all sequences have the same letter at one of them.
 _FIXED_ENDS, _ALIKE_BY_CHANCE = 300.0, 0.1
 
 
@@ -41,11 +41,11 @@ def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
 
 def _with_own_ends(prior: Prior, family: Family) -> Prior:
     """The prior is fitted to domains, whose ends are arbitrary. Those of whole proteins, or of a receptor's loops, are
-    homologous, and show it by having the same letters."""
+    homologous, and show it by having the same letters at either end."""
     if family.type != "protein":
         return prior
-    counts = np.concatenate([np.bincount(family.codes[at]) for at in (family.offsets[:-1], family.offsets[1:] - 1)])
-    alike = counts @ (counts - 1) / max(2 * len(family) * (len(family) - 1), 1)
+    counts = (np.bincount(family.codes[at]) for at in (family.offsets[:-1], family.offsets[1:] - 1))
+    alike = max(one @ (one - 1) for one in counts) / max(len(family) * (len(family) - 1), 1)
     favour = float(_FIXED_ENDS ** np.interp(alike, (_ALIKE_BY_CHANCE, 1), (0, 1)))
     return prior._replace(
         weights=prior.weights | {f"end {k}": prior.weights[f"end {k}"] * favour for k in range(LEVELS)}

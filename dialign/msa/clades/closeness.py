@@ -50,7 +50,7 @@ _WORDS_IN_CLADE = 0.4
 
 def _is_close(type: str, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
     reach = REACHES[type]
-    paired, overlap, in_blocks = extent_of(first, second, meeting.partner)
+    paired, overlap, _, in_blocks = extent_of(first, second, meeting.partner)
     if meeting.evidence < math.log2(max(first.width, second.width)) + _LEAST_EVIDENCE:
         return False
     # The engine would have no more than the same anchors to go by, and half of a locus may be foreign to the other.

@@ -46,7 +46,8 @@ class Node:
     height: float = 0.0
     longest: float = 0.0  # of the joins in it
     size: int = 1
-    substitutions: float = 0  # found below it
+    indels: float = 0  # found below it
+    substitutions: float = 0
 
     def __reduce__(self) -> tuple[Callable[..., Node], tuple[list[dict[str, Any]]]]:
         """Flat, since a clade may be deeper than pickle can recurse."""
@@ -137,6 +138,7 @@ class Grower:
             height=a.height + lengths[0] if a.width >= b.width else b.height + lengths[1],
             longest=max(a.longest, b.longest, meeting.length),
             size=a.size + b.size,
+            indels=a.indels + b.indels + extent.gaps,
             substitutions=a.substitutions + b.substitutions + meeting.length * extent.paired,
         )
         return _Grown(node, self.model.joined(first, second, columns, lengths))

@@ -17,7 +17,7 @@ from dialign.engine.confidence import VOUCHED
 from dialign.engine.drawing import drawn_cells
 from dialign.engine.path import Costs, Path, best_path
 from dialign.engine.path import Side as PathSide
-from dialign.msa.paths import NEARLY_SAME, inherited, mass_of, outline_at, tidy
+from dialign.msa.paths import NEARLY_SAME, SURELY_PRESENT, inherited, mass_of, outline_at, tidy
 from dialign.runtime.jit import kernel
 from dialign.runtime.threads import in_threads
 
@@ -43,13 +43,14 @@ class Extent(NamedTuple):
 
     paired: float
     overlap: float  # what the two could have paired, where they lie beside each other
+    gaps: int
     in_blocks: float  # the part of the overlap that is in long unpaired stretches
 
 
 @kernel
-def _measure(first: Profile, second: Profile, partner: np.ndarray) -> tuple[float, float, float]:
+def _measure(first: Profile, second: Profile, partner: np.ndarray) -> tuple[float, float, int, float]:
     paired = unpaired = in_blocks = 0.0
-    top = left = 0
+    gaps = top = left = 0
     for row in range(len(partner) + 1):
         column = partner[row] if row < len(partner) else len(second.present)
         if column >= 0:
@@ -57,9 +58,12 @@ def _measure(first: Profile, second: Profile, partner: np.ndarray) -> tuple[floa
                 rows, columns = mass_of(first, top, row), mass_of(second, left, column)
                 unpaired += min(rows, columns)
                 in_blocks += min(rows, columns) * (min(rows, columns) >= _SHORTEST_BLOCK)
+                # A gap that passes doubtful columns was counted when they became so.
+                is_new = rows > SURELY_PRESENT * (row - top) or columns > SURELY_PRESENT * (column - left)
+                gaps += is_new and top > 0 and row < len(partner)
             paired += row < len(partner)
             top, left = row + 1, column + 1
-    return paired, paired + unpaired, in_blocks
+    return paired, paired + unpaired, gaps, in_blocks
 
 
 def extent_of(first: Profile, second: Profile, partner: np.ndarray) -> Extent:
@@ -67,7 +71,7 @@ def extent_of(first: Profile, second: Profile, partner: np.ndarray) -> Extent:
 
 
 def guessed_length(model: FamilyModel, first: Profile, second: Profile, guide: np.ndarray) -> float:
-    paired, overlap, _ = extent_of(first, second, guide)
+    paired, overlap, _, _ = extent_of(first, second, guide)
     if not paired:
         return _UNGUIDED_LENGTH / 4
     return likeliest_length(model.spectrum, first, second, guide) + _UNGUIDED_LENGTH * (1 - paired / overlap) ** 2
@@ -129,7 +133,7 @@ def meet(
     paths, evidence = zip(*(in_threads(of_piece, pieces, threads) if len(pieces) > 1 else [of_piece(0)]), strict=True)
     whole = Path(*map(np.concatenate, zip(*paths, strict=True)))
     spans = np.array([[[0, first.width], [0, second.width]]])
-    touches = np.array([open_ends]) & (length < NEARLY_SAME)
+    touches = np.array([[*(is_open and length < NEARLY_SAME for is_open in open_ends), True]])
     tidy(first, second, whole, spans, touches, len(model.spectrum.frequencies))
     length = likeliest_length(model.spectrum, first, second, whole.partner)
     return Meeting(whole.partner, whole.probability, length, sum(evidence))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from dialign.backends.ancestral.model import FamilyModel
 from dialign.core.sequences import Family
 from dialign.msa.clades.closeness import are_far_apart, are_many_clades
 from dialign.msa.clades.gathering import Clade
@@ -14,8 +15,15 @@ from dialign.msa.model import family_model
 from dialign.msa.plan import Route, engine_limit, is_cheap_to_fold
 from dialign.runtime.events import stage
 
+# The fitted rate of indels counts as this many seen.
+_PRIOR_INDELS = 5
 # The lengths of branch to which clades are cut back: among distant sequences, and where base pairs say more.
 _CUTS, _RNA_CUT = (0.1, 0.2, 0.4), 0.02
+
+
+def with_own_rate(model: FamilyModel, top: Node) -> FamilyModel:
+    rate = (top.indels + _PRIOR_INDELS) / (2 * top.substitutions + _PRIOR_INDELS / model.gaps.rate)
+    return model._replace(gaps=model.gaps._replace(rate=rate))
 
 
 def _affordable(tops: list[Node]) -> list[Node]:
@@ -40,14 +48,14 @@ def _tops(family: Family, sequences: np.ndarray, route: Route) -> list[Node]:
 def clades_of(family: Family, sequences: np.ndarray, route: Route) -> list[Clade]:
     """Those of two or more of `sequences`."""
     with stage("close relatives", 0.25):
-        clades = [clade_of(top) for top in _tops(family, sequences, route) if top.children]
+        tops = [top for top in _tops(family, sequences, route) if top.children]
+        clades = list(map(clade_of, tops))
     if route.refines:
         with stage("polishing", 0.7):
             model = family_model(family, route)
-            clades = [
-                Clade(members, *polished(family.subset(members), runs, width, model, route.threads))
-                for members, runs, width in clades
-            ]
+            for index, (top, (members, runs, width)) in enumerate(zip(tops, clades, strict=True)):
+                own = with_own_rate(model, top)
+                clades[index] = Clade(members, *polished(family.subset(members), runs, width, own, route.threads))
         with stage("loops", 0.3):
             clades = [with_loops_realigned(family, clade, route) for clade in clades]
     return clades

@@ -116,7 +116,7 @@ class Placer:
         parts = ((hmm.outline.letter, hmm.outline.present, hmm.columns, hmm.support) for hmm in hmms)
         letter, present, columns, support = map(np.concatenate, zip(*parts, strict=True))
         spans = np.column_stack([family.offsets[:-1], family.offsets[1:], starts[which], starts[which + 1]])
-        touches = distances[:, None] <= (NEARLY_SAME, NEARLY_SAME)
+        touches = distances[:, None] <= (NEARLY_SAME, NEARLY_SAME, _CLOSE)
         tidy(sequences, outline(letter, present), path, spans.reshape(-1, 2, 2), touches, family.unknown)
         bits -= self.chance_bits * np.minimum(family.lengths, widths)
         related = 1 / (1 + np.exp2(np.clip((EVEN_BITS - bits) / _BITS_SPREAD, -60, 60)))

@@ -4,26 +4,44 @@ import pytest
 from helpers import DATA, fasta, protein, run
 
 import dialign
-from benchmarks.headline import ROWS, Row, measured, require_separation, share_aligned, with_figure
+from benchmarks import measures
+from benchmarks.figures import ROOT, ROWS, SETS, STORED, require_separation, with_cells, with_figures
+from benchmarks.suites import cases_of, losses, measured
 from dialign.scoring.fitted import FITTED
 
 
 def test_the_best_figure_of_a_line_is_in_bold_whoever_has_it():
     line = "| Genes, SP | **0.950** | | 0.947 (auto) |"
-    assert with_figure(line, 0.9412, True) == "| Genes, SP | 0.941 | | **0.947** (auto) |"
-    assert with_figure(line, 0.9412, False) == "| Genes, SP | **0.941** | | 0.947 (auto) |"
+    assert with_cells(line, "0.941") == "| Genes, SP | 0.941 | | **0.947** (auto) |"
+
+
+def test_the_manual_has_the_stored_figures():
+    for page, rows in ROWS.items():
+        text = (ROOT / page).read_text(encoding="utf-8")
+        assert with_figures(text, rows, json.loads(STORED.read_text())["full"]) == text
 
 
 def test_copies_are_wholly_aligned_and_strangers_not_at_all(tmp_path, random):
     one, other = protein(random, 150), protein(random, 150)
+    (tmp_path / "unrelated").mkdir()
     for name, rows in {"copies": [one, one], "strangers": [one, other]}.items():
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "case.ref").write_text(fasta(rows))
-    assert [measured(Row(name, share_aligned), tmp_path) for name in ("copies", "strangers")] == [1, 0]
+        (tmp_path / "unrelated" / f"{name}.ref").write_text(fasta(rows))
+    assert [measured(case)["claimed"] for case in cases_of("unrelated", [tmp_path], False)] == [1, 0]
+
+
+def test_a_loss_is_a_fall_of_what_is_good_or_a_rise_of_what_is_bad():
+    stored = {"sp": 0.9, "recall": 0.9, "torn": 0.1, "false": 0.1}
+    assert losses({"sp": 0.89, "recall": 0.91, "torn": 0.11, "false": 0.09}, stored) == ["sp", "torn"]
+
+
+def test_plain_matches_that_are_apart_count_as_split(random):
+    head, tail = protein(random, 60), protein(random, 60)
+    torn = dialign.read_alignment([head + tail + "-" * 60, head + "-" * 60 + tail])
+    assert measures.of_real_family(torn, None)["split"] == pytest.approx(0.5, abs=0.02)
 
 
 def test_models_that_were_not_checked_against_a_set_are_refused(tmp_path):
-    sets = [row.folder for row in ROWS.values()]
+    sets = SETS
     (tmp_path / "model.json").write_text(json.dumps({"provenance": {"sets": sets}}))
     require_separation(tmp_path)
     (tmp_path / "other.json").write_text(json.dumps({"provenance": {"sets": sets[1:]}}))
