@@ -15,7 +15,6 @@ from dialign.core.sequences import AMINO_ACIDS, as_bytes, offsets_of, owners, pl
 from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
 from dialign.io.empty_rows import warn_of_empty_rows
-from dialign.io.maf_writing import maf_lines
 from dialign.io.names import unique_names
 from dialign.runtime.events import some_of, warn
 from dialign.version import VERSION
@@ -237,6 +236,12 @@ def _a3m(alignment: Alignment, unaligned: str) -> Iterator[str]:
     return fasta_lines(_headers(alignment), rows, None)
 
 
+def _maf(alignment: Alignment, unaligned: str) -> Iterator[str]:
+    from dialign.io.maf_writing import maf_lines
+
+    return maf_lines(alignment, unaligned)
+
+
 def _dialign(alignment: Alignment, unaligned: str) -> Iterator[str]:
     names, rows = unique_names(alignment.records, "table"), alignment.rows(unaligned)
     similarity = alignment.conservation[_shown_columns(alignment, unaligned)]
@@ -258,7 +263,7 @@ def _dialign(alignment: Alignment, unaligned: str) -> Iterator[str]:
 
 WRITERS: dict[str, Callable[[Alignment, str], Iterator[str]]] = {
     "fasta": _fasta, "clustal": _clustal, "stockholm": _stockholm, "phylip": _phylip, "phylip-strict": _strict_phylip,
-    "nexus": _nexus, "msf": _msf, "a2m": _a2m, "a3m": _a3m, "maf": maf_lines, "dialign": _dialign,
+    "nexus": _nexus, "msf": _msf, "a2m": _a2m, "a3m": _a3m, "maf": _maf, "dialign": _dialign,
 }  # fmt: skip
 
 
@@ -287,7 +292,7 @@ def as_text(lines: Iterable[str]) -> str:
 def format_alignment(alignment: Alignment, format: str, unaligned: str) -> str:
     check_format(format, unaligned)
     if format == "maf":
-        return as_text(maf_lines(alignment, unaligned))
+        return as_text(_maf(alignment, unaligned))
     if unaligned == "drop" and not layout_of(alignment).aligned.any():
         raise InputError("nothing is aligned, so dropping the unaligned residues leaves nothing; use another style")
     warn_of_empty_rows(alignment, unaligned)

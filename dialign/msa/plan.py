@@ -34,7 +34,7 @@ MOST_HELD = 2500
 MOST_COUNTED = FEW_TOGETHER * _ROWS_PER_BACKBONE
 # A chunk takes about half a second, and its rows fit in memory however wide they are. A small job has smaller ones.
 _CHUNK = Quota(1, 1000, 400_000)
-_CHUNKS_WANTED = 16
+_CHUNKS_WANTED = 8
 # Fewer bases hold no helix. Ancestors know no base pairs, so among so few and so short RNAs they stand only for copies.
 _FOLDED = Quota(20, 60, 600)
 # Starting processes takes as long as placing this many residues.

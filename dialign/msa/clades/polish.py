@@ -21,8 +21,8 @@ from dialign.msa.plan import MOST_HELD, WORTH_FORKING
 from dialign.runtime.processes import map_in_workers
 
 # A pass costs by the residue, so in a large clade it takes this much mean doubt for each to be worth one.
-_LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 1e-11
-_SHORTEST_PIECE = 300
+_LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 2e-11
+_SHORTEST_PIECE, _SHORT_BRANCH = 300, 0.15
 
 
 class _Visit(NamedTuple):
@@ -50,6 +50,10 @@ class _Polisher(Ancestry):
         rows, columns, _ = united(own, rest, self.place)
         guide = columns[rows >= 0]
         if guide.max() < 0 or own.has_hole or rest.has_hole:
+            return
+        # A short branch without an indel has nothing to move.
+        between = rest.profile.present[guide[0] : guide[-1]].sum() - rest.profile.present[guide[:-1]].sum()
+        if self.lengths[node] < _SHORT_BRANCH and guide.min() >= 0 and between < 0.1:
             return
         meeting = meet(self.model, own.profile, rest.profile, guide, self.lengths[node], self.ends, random=self.random)
         self.lengths[node] = meeting.length
