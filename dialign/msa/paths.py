@@ -1,6 +1,7 @@
 """What joins and placements share: the last touches to the cells of two sides, and to the path through them.
 
-A stretch that is foreign to the other side is left unpaired. So is an end of a near copy that is no better than chance.
+A gap in a repeat goes to the repeat's left end, so that all rows put it in one place. A stretch that is foreign to the
+other side is left unpaired, and so is an end of a near copy that is no better than chance.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from dialign.runtime.jit import helper, kernel
 _LEAST_DOUBT = 0.25
 # Confidence is rounded to steps of this size, so that a sure stretch is one run.
 _CONFIDENCE_STEPS = 100
+_MUCH_LESS_PRESENT = 0.25
 SURELY_PRESENT = 0.75
 # Between close relatives, an end beyond a gap must hold this many bits. A mismatch counts for a share of a match.
 NEARLY_SAME, _LEAST_END_BITS, _MISMATCH_SHARE = 0.08, 12.0, 0.1
@@ -39,26 +41,52 @@ def mass_of(profile: Profile, start: int, stop: int) -> float:
 
 
 @helper
-def _credit_repeat(first: Profile, second: Profile, path: Path, row: int, shift: tuple, step: int) -> None:
-    """From a pair beside a gap, which could as well lie beyond it. Such a residue is as sure as it is of having any."""
-    column = path.partner[row]
-    while 0 <= row < len(path.partner) and path.partner[row] == column and column >= 0:
-        is_same = first.letter[row] == first.letter[row - step * shift[0]]
-        if not (is_same and second.letter[column] == second.letter[column - step * shift[1]]):
-            break
-        path.probability[row] = max(path.probability[row], min(path.paired[row], 1.0))
-        row, column = row + step, column + step
+def _can_trade(profile: Profile, taken: int, free: int) -> bool:
+    """Whether column `free` would suit the partner of `taken` as well."""
+    same = profile.letter[taken] == profile.letter[free]
+    return same and profile.present[free] > profile.present[taken] - _MUCH_LESS_PRESENT
 
 
 @helper
-def _credit_repeats(first: Profile, second: Profile, path: Path) -> None:
+def _settle(path: Path, row: int) -> None:
+    """Among places that are equal, a residue is as sure as it is of having any."""
+    path.probability[row] = max(path.probability[row], min(path.paired[row], 1.0))
+
+
+@helper
+def _shift_gap(first: Profile, second: Profile, path: Path, before: int, after: int) -> None:
+    """Move the gap between the paired rows `before` and `after` to the left end of the repeat that it lies in."""
+    partner = path.partner
+    rows, columns = after - before - 1, partner[after] - partner[before] - 1
+    row, column = after, partner[after]
+    while row < len(partner) and partner[row] == column:
+        if not (_can_trade(first, row, row - rows) and _can_trade(second, column, column - columns)):
+            break
+        _settle(path, row)
+        row, column = row + 1, column + 1
+    row, column = before, partner[before]
+    # A pair stays on the left, or the gap would turn into an overhang.
+    while row > 0 and partner[row] == column and column > 0:
+        if not (_can_trade(first, row, row + rows) and _can_trade(second, column, column + columns)):
+            break
+        _settle(path, row)
+        probability, paired = path.probability[row], path.paired[row]
+        partner[row] = -1
+        partner[row + rows], path.probability[row + rows], path.paired[row + rows] = (
+            column + columns,
+            probability,
+            paired,
+        )
+        row, column = row - 1, column - 1
+
+
+@helper
+def _shift_gaps(first: Profile, second: Profile, path: Path) -> None:
     before = -1
     for row in range(len(path.partner)):
         if path.partner[row] >= 0:
-            shift = row - before - 1, path.partner[row] - path.partner[max(before, 0)] - 1
-            if before >= 0 and (shift[0] == 0) != (shift[1] == 0):
-                _credit_repeat(first, second, path, row, shift, 1)
-                _credit_repeat(first, second, path, before, shift, -1)
+            if before >= 0 and (row == before + 1) != (path.partner[row] == path.partner[before] + 1):
+                _shift_gap(first, second, path, before, row)
             before = row
 
 
@@ -107,7 +135,7 @@ def _tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touche
                 _trim_end(one, other, path.partner[top:stop], step, bits)
         if touches[pair, 2]:
             own = Path(path.partner[top:stop], path.probability[top:stop], path.paired[top:stop])
-            _credit_repeats(one, other, own)
+            _shift_gaps(one, other, own)
     for row in range(len(path.partner)):
         probability = path.probability[row]
         rounded = math.floor(probability * _CONFIDENCE_STEPS + 0.5) / _CONFIDENCE_STEPS
@@ -117,7 +145,7 @@ def _tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touche
 def tidy(first: Profile, second: Profile, path: Path, spans: np.ndarray, touches: np.ndarray, letters: int) -> None:
     """Of several pairs whose sides lie end to end. `spans` is [pair, side, start | stop].
 
-    `touches` is [pair, whether to trim the head | to trim the tail | to credit repeats].
+    `touches` is [pair, whether to trim the head | to trim the tail | to shift gaps].
     """
     _tidy(first, second, path, spans, touches, math.log2(letters))
 

@@ -93,9 +93,9 @@ def test_a_large_distant_family_with_a_fragment_an_insertion_and_a_stranger(rand
 def test_flanks_that_share_nothing_stay_unaligned_in_a_large_family(random, has_island):
     island = protein(random, 60 * has_island)
     sequences = [
-        protein(random, 50) + mutated(random, island, 0.5) * has_island + protein(random, 50) for _ in range(280)
+        protein(random, 50) + mutated(random, island, 0.5) * has_island + protein(random, 50) for _ in range(700)
     ]
     alignment = dialign.align(sequences)
-    claimed = alignment.aligned[alignment.positions >= 0].reshape(280, -1)
+    claimed = alignment.aligned[alignment.positions >= 0].reshape(700, -1)
     assert claimed[:, :42].mean() < 0.02 and claimed[:, -42:].mean() < 0.02
     assert not has_island or claimed[:, 52:-52].mean() > 0.95

@@ -21,7 +21,7 @@ from dialign.msa.plan import MOST_HELD, WORTH_FORKING
 from dialign.runtime.processes import map_in_workers
 
 # A pass costs by the residue, so in a large clade it takes this much mean doubt for each to be worth one.
-_LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 2e-11
+_LARGE_RESIDUES, _LEAST_DOUBT = 200_000, 1e-11
 _SHORTEST_PIECE, _SHORT_BRANCH = 300, 0.15
 
 

@@ -39,18 +39,6 @@ def _lone_without_place(runs: Runs, family: Family, counts: np.ndarray) -> np.nd
     return is_chosen
 
 
-def _with_company(runs: Runs, was_lone: np.ndarray) -> Runs:
-    """A residue that was alone in its column is as sure as those that have moved in."""
-    counts = runs.column_sums(None, len(was_lone))
-    if not (is_joined := was_lone & (counts > 1)).any():
-        return runs
-    runs, sums = runs.split_by(is_joined), runs.column_sums(runs.confidence, len(counts))
-    gains = is_joined[runs.column] & (runs.confidence == 0)
-    return runs._replace(
-        confidence=np.where(gains, (sums / np.maximum(counts - 1, 1))[runs.column], runs.confidence).astype(np.float32)
-    )
-
-
 def _is_in_order(runs: Runs, family: Family) -> bool:
     backwards = np.flatnonzero(runs.column[1:] < (runs.column + runs.lengths)[:-1])
     return bool(np.isin(runs.edges[backwards + 1], family.offsets).all())
@@ -94,8 +82,7 @@ def finished(family: Family, draft: Draft, settings: Settings) -> Layout:
     with stage("audit", 0.3):
         draft, misfits = audited(family, draft, settings.slides_gaps)
     width = len(draft.is_spare)
-    census = Census(family, draft.runs, width)
-    runs = _with_company(settled(family, draft.runs, census, settings), census.counts == 1)
+    runs = settled(family, draft.runs, Census(family, draft.runs, width), settings)
     if draft.given_rows:
         cut, stop = family.offsets[[draft.given_rows, -1]]
         runs = join_runs([draft.runs.between(0, cut), runs.between(cut, stop)])

@@ -52,6 +52,11 @@ def _flanks(slot: int, width: int, type: str, route: Route) -> np.ndarray:
     return np.array([slot == width, slot == 0]) * long_stretch(type) * route.is_distant
 
 
+def _are_strangers(placed: Runs, family: Family) -> np.ndarray:
+    """Chance may give any row a few sure residues."""
+    return sure_counts(placed, family) < np.minimum(family.lengths / 5, 2 * long_stretch(family.type))
+
+
 def _left_over(
     family: Family, placed: Runs, is_stranger: np.ndarray, holders: np.ndarray, route: Route
 ) -> Iterator[tuple[int, _Pieces]]:
@@ -74,7 +79,7 @@ def _left_over(
 def sampled(family: Family, placed: Runs, holders: np.ndarray, route: Route) -> Samples:
     """The lot of a piece is that of its row, so that an insertion is drawn as often as different rows have it."""
     samples = {}
-    for slot, left in _left_over(family, placed, ~have_places(placed, family), holders, route):
+    for slot, left in _left_over(family, placed, _are_strangers(placed, family), holders, route):
         pieces, rows = left.of(family)
         known = np.add.reduceat(pieces.codes < pieces.unknown, pieces.offsets[:-1], dtype=float) - left.flanks.sum()
         samples[slot] = sample = Sample(
@@ -182,8 +187,7 @@ class Room:
             yield from self.found_for(slot + 1, family, left._replace(loose=left.loose.take(~is_found)))
 
     def placed(self, family: Family, placed: Runs) -> Runs:
-        # A row that has only a doubtful place may still belong with the strangers.
-        is_stranger = ~have_places(placed, family) | ((sure_counts(placed, family) == 0) & (STRANGERS in self.jobs))
+        is_stranger = _are_strangers(placed, family) if STRANGERS in self.jobs else ~have_places(placed, family)
         left_over = _left_over(family, placed, is_stranger, self.holders, self.route) if self.jobs else ()
         found = [one for slot, left in left_over if slot in self.jobs for one in self.found_for(slot, family, left)]
         if not found:
