@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dialign.backends.posterior.model import read_model, write_model
-from dialign.backends.posterior.structures import read_structure_model
+from dialign.backends.posterior.shapes import read_structure_model
 from training import posterior, structure_model
 from training.evolution import fitted_evolution
 from training.separation import RULE, digest_of

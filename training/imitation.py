@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from dialign.backends.posterior.company import OUTPUTS
+from dialign.backends.posterior.context import OUTPUTS
 from dialign.backends.posterior.network import Network, outputs_of
 from dialign.core.sequences import offsets_of
 from training.torch_network import Noise, Shape, TorchNetwork

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.context import tracks_of
+from dialign.backends.posterior.context import outputs_in, tracks_of
 from dialign.backends.posterior.network import Network
-from dialign.backends.posterior.structures import shape_inputs
+from dialign.backends.posterior.shapes import shape_inputs
 from dialign.core.sequences import AMINO_ACIDS, Backbone, Family, Record, encode
-from dialign.scoring.geometry import neighbours_of
 from training.backbones import AlignedPair, Domain
 from training.examples import Example
 from training.structures import scop_fold
@@ -134,7 +133,7 @@ class ShapeExamples:
         else:
             case = self.cases.related()
         sides = zip(case.residues, case.points, strict=True)
-        inputs = [shape_inputs(self.tracks(residues), at, neighbours_of(at)) for residues, at in sides]
+        inputs = [shape_inputs(outputs_in(self.tracks(residues)), at) for residues, at in sides]
         first, second = (encode(residues, "protein") for residues in case.residues)
         return Example((first, second), case.partner, case.alone, np.concatenate(inputs))
 

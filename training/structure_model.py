@@ -13,11 +13,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from dialign.backends.posterior.company import OUTPUTS
+from dialign.backends.posterior.context import OUTPUTS
 from dialign.backends.posterior.distances import LEAST_BITS, MOST_BITS, NOWHERE, SUPPORTS, Judge
 from dialign.backends.posterior.model import SCHEMA_VERSION, Model, read_model, write_fitted
 from dialign.backends.posterior.network import Network
-from dialign.backends.posterior.structures import ROUNDS, StructureModel, StructureReading, read_structure_model
+from dialign.backends.posterior.shapes import StructureModel, read_structure_model
+from dialign.backends.posterior.structures import ROUNDS, StructureReading
+from dialign.backends.posterior.tracks import outputs_of_family
 from dialign.core.diagonals import Pairs
 from dialign.core.sequences import owners
 from training.backbones import aligned_pairs
@@ -58,7 +60,8 @@ def fitted_shapes(letters: Model, cases: Cases, recipe: Recipe = SHAPES, checkpo
 
 def _reading(letters: Model, model: StructureModel, case: Case) -> tuple[StructureReading, Pairs]:
     family = case.family
-    return StructureReading(family, letters, model), Pairs.whole(family.lengths, np.array([0]), np.array([1]))
+    reading = StructureReading(family, letters, outputs_of_family(letters.network, family, [model]), model)
+    return reading, Pairs.whole(family.lengths, np.array([0]), np.array([1]))
 
 
 def _gradient(
@@ -68,7 +71,7 @@ def _gradient(
     near, boosts, supports = reading.next_round(pairs, reading.by_distances(pairs, rounds), True)
     odds, window, rows = reading.odds._replace(boosts=boosts), near.window(0), len(case.partner)
     (free, _, by_free), (favoured, _, by_favoured) = (
-        counter.count(odds, reading.shaped, len(case.points[1]), favours, window)
+        counter.count(odds, reading.informed, len(case.points[1]), favours, window)
         for favours in (
             Favours.of(case.partner, 1.0, np.ones(rows)),
             Favours.of(case.partner, math.exp(_BONUS), np.exp(-_ALONE_FINE * case.alone)),

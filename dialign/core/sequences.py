@@ -91,8 +91,8 @@ class Record:
     _coding: tuple[int, int] | None = field(default=None, compare=False, repr=False, kw_only=True)
     _backbone: Backbone | None = field(default=None, compare=False, repr=False, kw_only=True)
     _origin: Origin | None = field(default=None, compare=False, repr=False, kw_only=True)
-    # A network, and the tracks that it has made of this record.
-    _tracks: tuple[object, np.ndarray] | None = field(default=None, compare=False, repr=False, kw_only=True)
+    # A network, and its outputs for this record.
+    _outputs: tuple[object, np.ndarray] | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.residues:
@@ -140,11 +140,11 @@ def with_turned(record: Record, type: str, start: int = 0, stop: int | None = No
 class Leader(Record):
     """The consensus of a clade of `size` sequences, which stands for them all.
 
-    `members` has some of those: the residues of each, and the index of each residue in the consensus, or -1.
+    `members` has some of those, each with the index of each of its residues in the consensus, or -1.
     """
 
     size: int = 1
-    members: tuple[tuple[str, np.ndarray], ...] = field(default=(), compare=False)
+    members: tuple[tuple[Record, np.ndarray], ...] = field(default=(), compare=False)
 
 
 def clade_sizes(family: Family) -> np.ndarray:

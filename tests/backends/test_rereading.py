@@ -5,7 +5,8 @@ import pytest
 from helpers import assert_intact, dna, family, mutated, protein, reverse_complement
 
 import dialign
-from dialign.backends.posterior.company import OUTPUTS, company_inputs
+from dialign.backends.posterior.company import company_inputs
+from dialign.backends.posterior.context import OUTPUTS
 from dialign.backends.posterior.doubt import narrowed
 from dialign.backends.posterior.pairing import as_boosts, partners_support
 from dialign.backends.posterior.readings import reading_of

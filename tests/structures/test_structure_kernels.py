@@ -37,7 +37,7 @@ def with_holes():
 @pytest.fixture(scope="module")
 def first_round(with_holes):
     reading, pairs = reading_of(with_holes, None, None), Pairs.whole(with_holes.lengths, [0], [1])
-    found = reading.by_shapes(pairs)
+    found = reading.boosted(pairs, None)
     return reading, found.cells, *reading.next_round(pairs, found, True)
 
 
@@ -95,7 +95,7 @@ def test_support_and_its_bits_equal_plain_sums(with_holes, first_round):
 
 def test_boosted_lanes_equal_the_reference(with_holes, first_round):
     reading, _, near, boosts, _ = first_round
-    problem = ResidueMachine, reading.odds._replace(boosts=boosts), reading.shaped, with_holes.offsets, near
+    problem = ResidueMachine, reading.odds._replace(boosts=boosts), reading.informed, with_holes.offsets, near
     unboosted = assert_kernel_agrees((problem[0], reading.odds, *problem[2:]))
     assert np.abs(assert_kernel_agrees(problem) - unboosted).max() > 0.2
 
@@ -107,7 +107,9 @@ def test_the_gradient_by_boosts_matches_finite_differences(random, first_round):
     def counted(bits):
         boosts = Boosts((odds / 64 * 2.0**bits).astype(np.float32), starts)
         own = odds_of(CountingMachine, prior.weights, [prior.levels])._replace(boosts=boosts)
-        return counter.count(own, reading.shaped, 110, Favours.of(np.full(110, -1), 1.0, np.ones(110)), near.window(0))
+        return counter.count(
+            own, reading.informed, 110, Favours.of(np.full(110, -1), 1.0, np.ones(110)), near.window(0)
+        )
 
     change = (counted(step)[0] - counted(-step)[0]) / 2
     assert abs(change) > 0.005 and counted(0)[2].boosts @ step == pytest.approx(change, rel=0.03)

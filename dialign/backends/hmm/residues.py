@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.context import OUTPUT_TRACKS
-from dialign.backends.posterior.network import Network, outputs_of
-from dialign.backends.posterior.topology import FEATURES, OPENING
-from dialign.core.sequences import Family, has_structure
+from dialign.backends.posterior.context import FEATURE_OUTPUTS, OPENING_OUTPUT
+from dialign.backends.posterior.network import Network
+from dialign.backends.posterior.readings import evidence_in
+from dialign.backends.posterior.tracks import outputs_of_family
+from dialign.core.sequences import Family
 
 
 class Residues(NamedTuple):
@@ -26,12 +27,7 @@ def residues_of(family: Family, network: Network | None) -> Residues:
     if network is None:
         size = len(family.codes)
         return Residues(family.offsets, family.codes, np.empty((size, 0), np.float32), np.ones(size, np.float32))
-    outputs = outputs_of(network, family.codes, family.offsets)
-    if has_structure(family).any():
-        from dialign.backends.posterior.structures import add_shapes
-
-        add_shapes(family, outputs)
-    opening = np.exp(np.clip(outputs[:, OUTPUT_TRACKS.index(OPENING)], -3, 2))
-    context = np.ascontiguousarray(outputs[:, len(OUTPUT_TRACKS) - FEATURES : len(OUTPUT_TRACKS)])
+    outputs = outputs_of_family(network, family, evidence_in(family)).informed
+    context = np.ascontiguousarray(outputs[:, FEATURE_OUTPUTS])
     context[family.codes >= family.unknown] = 0
-    return Residues(family.offsets, family.codes, context, opening)
+    return Residues(family.offsets, family.codes, context, np.exp(np.clip(outputs[:, OPENING_OUTPUT], -3, 2)))

@@ -36,9 +36,9 @@ class Posterior(Backend):
         return PosteriorFinder(reading_of(family, translation, self._model), family, self.prior)
 
     def _read_ahead(self, family: Family) -> Family:
-        from dialign.backends.posterior.context import with_tracks
+        from dialign.backends.posterior.tracks import with_outputs
 
-        return with_tracks(_model_of(self, family.type).network, family)
+        return with_outputs(_model_of(self, family.type).network, family)
 
 
 def _model_of(backend: Backend, type: str) -> Model:

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from dialign.backends.posterior.context import OUTPUT_TRACKS, outputs_in
+from dialign.backends.posterior.context import outputs_in
 from dialign.backends.posterior.topology import LETTER
 from dialign.core.diagonals import Diagonals
 from dialign.core.sequences import Family, owners
 from dialign.runtime.jit import helper, kernel
 from dialign.runtime.simd import LANES, load, splat, store
 
-OUTPUTS = len(OUTPUT_TRACKS)
 # What a residue passes on starts with these. The first two depend on the cell, and are filled in as it is passed.
 _SHARPNESS, _SAME, _PRESENT, _IS_FIRST, _IS_LAST, _FIRST_OUTPUT = range(6)
 _LETTER_GAIN = 3

@@ -9,12 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dialign.backends.posterior.context import decoy_of, tracks_of, tracks_of_family
+from dialign.backends.posterior.context import decoy_of, tracks_of
 from dialign.backends.posterior.model import Calibration, Model, Prior, shipped_model
 from dialign.backends.posterior.passes import OFFSET, Boosts
 from dialign.backends.posterior.recurrence import CodonMachine, MixedMachine, ResidueMachine
 from dialign.backends.posterior.sweep import Odds, Posteriors, TrackLayout, lay_out, odds_of, posteriors
 from dialign.backends.posterior.topology import BIAS, LEVELS, RESUME, TRACKS
+from dialign.backends.posterior.tracks import Evidence, Outputs, outputs_of_family, tracks_in
 from dialign.core.diagonals import Diagonals, Pairs, join_diagonals, summed_cells
 from dialign.core.sequences import Family, concatenated_ranges, has_structure, offsets_of
 from dialign.scoring.genetic_codes import Translation
@@ -99,30 +100,39 @@ class Reading(ABC):
 
 
 class ResidueReading(Reading):
-    def __init__(self, family: Family, model: Model, tracks: list[np.ndarray] | None = None) -> None:
+    """Evidence serves the cells of the whole prior. Totals and islands stay with the letters, like their limits."""
+
+    def __init__(self, family: Family, model: Model, outputs: Outputs | None = None) -> None:
         self.model, self.codes, self.decoy = model, family.codes, functools.lru_cache(_DECOYS_KEPT)(self._decoy)
         self.offsets, self.priors = family.offsets, (_with_own_ends(model.whole, family), model.islands)
         self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
-        tracks = tracks or tracks_of_family(model.network, family)
-        self.layouts = [lay_out([one[None] for one in tracks], prior.overhang) for prior in self.priors]
+        of_letters, informed = outputs or outputs_of_family(model.network, family)
+        tracks = [one[None] for one in tracks_in(family, of_letters)]
+        self.layouts = [lay_out(tracks, prior.overhang) for prior in self.priors]
+        self.informed = self.layouts[0]
+        if informed is not of_letters:
+            self.informed = lay_out([one[None] for one in tracks_in(family, informed)], model.whole.overhang)
+        self.odds = odds_of(ResidueMachine, self.priors[0].weights, [self.priors[0].levels])
 
     def tracks(self) -> np.ndarray:
         """[track, position]"""
-        return self.tracks_in(self.layouts[0])
-
-    def tracks_in(self, layout: TrackLayout) -> np.ndarray:
-        return layout.tracks[0][:, concatenated_ranges(layout.origins + 1, np.diff(self.offsets))]
+        return self.informed.tracks[0][:, concatenated_ranges(self.informed.origins + 1, np.diff(self.offsets))]
 
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
+        if not islands and least_total == -math.inf:
+            return self.whole(pairs)
         prior = self.priors[islands]
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
         return posteriors(ResidueMachine, odds, self.layouts[islands], self.offsets, pairs, CUTOFF, least_total)
 
-    def boosted(self, pairs: Pairs, boosts: Boosts) -> Posteriors:
+    def whole(self, pairs: Pairs) -> Posteriors:
+        return self.boosted(pairs, None)
+
+    def boosted(self, pairs: Pairs, boosts: Boosts | None) -> Posteriors:
         """Under the whole prior."""
-        odds = odds_of(ResidueMachine, self.priors[0].weights, [self.priors[0].levels])._replace(boosts=boosts)
-        return posteriors(ResidueMachine, odds, self.layouts[0], self.offsets, pairs, CUTOFF)
+        odds = self.odds._replace(boosts=boosts) if boosts else self.odds
+        return posteriors(ResidueMachine, odds, self.informed, self.offsets, pairs, CUTOFF)
 
     def discount_islands(self, bits: float) -> bool:
         whole, islands = self.priors
@@ -235,11 +245,21 @@ def _codon_tracks(model: Model, amino_acids: np.ndarray, strand: str) -> np.ndar
     return tracks
 
 
+def evidence_in(family: Family) -> list[Evidence]:
+    if not has_structure(family).any():
+        return []
+    from dialign.backends.posterior.shapes import read_structure_model
+
+    return [read_structure_model()]
+
+
 def reading_of(family: Family, translation: Translation | None, model: Model | None) -> Reading:
     if translation is not None:
         return CodonReading(family, translation, model or shipped_model("protein"))
+    model = model or shipped_model(family.type)
+    outputs = outputs_of_family(model.network, family, evidence_in(family))
     if has_structure(family).any():
-        from dialign.backends.posterior.structures import StructureReading, read_structure_model
+        from dialign.backends.posterior.structures import StructureReading
 
-        return StructureReading(family, model or shipped_model("protein"), read_structure_model())
-    return ResidueReading(family, model or shipped_model(family.type))
+        return StructureReading(family, model, outputs)
+    return ResidueReading(family, model, outputs)

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dialign.backends.posterior.company import OUTPUTS, company_inputs
-from dialign.backends.posterior.context import as_tracks
+from dialign.backends.posterior.company import company_inputs
+from dialign.backends.posterior.context import OUTPUTS
 from dialign.backends.posterior.doubt import narrowed
 from dialign.backends.posterior.network import outputs_of
 from dialign.backends.posterior.readings import ResidueReading, in_two_ways
 from dialign.backends.posterior.sweep import Posteriors
+from dialign.backends.posterior.tracks import Outputs
 from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import Family, concatenated_ranges, has_structure, owners
 
@@ -58,8 +59,7 @@ class Rereading:
         network, prior = first.model.company
         inputs, self.pairing = second_inputs(family, first, cells, says)
         outputs = outputs_of(network, family.codes, family.offsets, inputs)[:, :OUTPUTS] + inputs[:, :OUTPUTS]
-        tracks = np.split(as_tracks(outputs, family.codes, network.letters), family.offsets[1:-1], axis=1)
-        self.reading = ResidueReading(family, replace(first.model, whole=prior), tracks)
+        self.reading = ResidueReading(family, replace(first.model, whole=prior), Outputs(outputs, outputs))
         self.first_cells, self.offsets, self.has_structure = cells, family.offsets, has_structure(family)
         self.owner = owners(family.offsets)
         self.first_keys = self.keys_of(cells)

@@ -1,36 +1,27 @@
 """The reading of proteins of which some have a structure.
 
-First the local shape round each residue corrects its tracks, which also helps against a sequence that has only letters.
-Then a pair of structures is read again, a few times, with what the distances say of each cell.
+A pair of structures is read again, a few times, with what the distances say of each cell.
 """
 
 from __future__ import annotations
 
-import functools
-import json
 import math
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.company import OUTPUTS
-from dialign.backends.posterior.context import as_tracks, outputs_in, tracks_of_family
-from dialign.backends.posterior.distances import NOWHERE, Folds, Judge, anchors_of, boosts_of
+from dialign.backends.posterior.distances import NOWHERE, Folds, anchors_of, boosts_of
 from dialign.backends.posterior.doubt import narrowed
-from dialign.backends.posterior.model import Model, read_networks
-from dialign.backends.posterior.network import Network, outputs_of
+from dialign.backends.posterior.model import Model
 from dialign.backends.posterior.passes import Boosts
-from dialign.backends.posterior.readings import CUTOFF, ResidueReading, in_two_ways, keys_of, weights_of
-from dialign.backends.posterior.recurrence import ResidueMachine
-from dialign.backends.posterior.sweep import Posteriors, lay_out, odds_of, posteriors
+from dialign.backends.posterior.readings import ResidueReading, in_two_ways, keys_of
+from dialign.backends.posterior.shapes import StructureModel, read_structure_model
+from dialign.backends.posterior.sweep import Posteriors
+from dialign.backends.posterior.tracks import Outputs
 from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import Family, has_structure
 from dialign.runtime.simd import LANES
-from dialign.scoring.fitted import FITTED
-from dialign.scoring.geometry import SHELL_SIZE, SHELLS, frames_of, is_placed, local_shapes, neighbours_of, side_points
+from dialign.scoring.geometry import SHELL_SIZE, SHELLS, frames_of, is_placed, neighbours_of, side_points
 
-STRUCTURE_MODEL = FITTED / "structure-protein.json"
 ROUNDS = 2
 # Each round searches this far beyond the cells of the one before: two turns of a helix, in one vector.
 REACH = 7
@@ -38,49 +29,10 @@ REACH = 7
 _NEARLY_WHOLE = 0.7
 
 
-class StructureModel(NamedTuple):
-    shapes: Network  # its outputs are added to those of the letters' network
-    judge: Judge
-    even_odds: list[float]  # two structures are as likely related as not at a total of a + b x their mean length
-
-
-@functools.cache
-def read_structure_model(path: Path = STRUCTURE_MODEL) -> StructureModel:
-    content = json.loads(path.read_text(encoding="utf-8"))
-    judge = Judge(**{name: np.array(values, np.float32) for name, values in content["judge"].items()})
-    return StructureModel(read_networks(content["networks"], path)["shapes"], judge, content["even_odds"])
-
-
-def shape_inputs(tracks: np.ndarray, points: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """[residue, input]: the outputs of the letters' network, whether the residue is placed, and its shape."""
-    return np.concatenate([outputs_in(tracks), local_shapes(points, neighbours)], axis=1)
-
-
-def _corrections(network: Network, codes: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    return outputs_of(network, codes, np.array([0, len(codes)]), inputs)[:, :OUTPUTS] * inputs[:, OUTPUTS, None]
-
-
-def _shaped(network: Network, codes: np.ndarray, tracks: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    outputs = inputs[:, :OUTPUTS] + _corrections(network, codes, inputs)
-    return np.where(inputs[:, OUTPUTS] > 0, as_tracks(outputs, codes, network.letters), tracks)
-
-
-def add_shapes(family: Family, outputs: np.ndarray) -> None:
-    """To the [position, output] of a network that has read the letters."""
-    for record, span in zip(family.records, map(family.span, range(len(family))), strict=True):
-        if backbone := record._backbone:
-            shapes = local_shapes(backbone.points, neighbours_of(backbone.points))
-            inputs = np.concatenate([outputs[span, :OUTPUTS], shapes], axis=1)
-            outputs[span, :OUTPUTS] += _corrections(read_structure_model().shapes, family.codes[span], inputs)
-
-
 class StructureReading(ResidueReading):
-    """Totals, and islands, are still those of the letters, to which the thresholds were fitted."""
-
-    def __init__(self, family: Family, model: Model, structure_model: StructureModel) -> None:
-        tracks = tracks_of_family(model.network, family)
-        super().__init__(family, model, tracks)
-        self.structure_model, self.has_structure = structure_model, has_structure(family)
+    def __init__(self, family: Family, model: Model, outputs: Outputs, of_folds: StructureModel | None = None) -> None:
+        super().__init__(family, model, outputs)
+        self.structure_model, self.has_structure = of_folds or read_structure_model(), has_structure(family)
         size = int(family.offsets[-1])
         neighbours = np.full((size, SHELLS * SHELL_SIZE), -1, np.int32)
         self.folds = Folds(np.full((6, size + LANES), NOWHERE, np.float32), neighbours, family.offsets)
@@ -91,18 +43,6 @@ class StructureReading(ResidueReading):
                 neighbours[span], self.placed[sequence] = neighbours_of(points), is_placed(points).sum()
                 both = np.concatenate([points, side_points(points, frames_of(points))], axis=1)
                 self.folds.points[:, span] = np.nan_to_num(both.T, nan=NOWHERE)
-                inputs = shape_inputs(tracks[sequence], points, neighbours[span])
-                tracks[sequence] = _shaped(structure_model.shapes, family.codes[span], tracks[sequence], inputs)
-        prior = self.priors[0]
-        self.shaped = lay_out([one[None] for one in tracks], prior.overhang)
-        self.odds = odds_of(ResidueMachine, weights_of(prior, False), [prior.levels])
-
-    def tracks(self) -> np.ndarray:
-        return self.tracks_in(self.shaped)
-
-    def by_shapes(self, pairs: Pairs, boosts: Boosts | None = None) -> Posteriors:
-        odds = self.odds._replace(boosts=boosts) if boosts else self.odds
-        return posteriors(ResidueMachine, odds, self.shaped, self.offsets, pairs, CUTOFF)
 
     def next_round(
         self, pairs: Pairs, found: Posteriors, with_support: bool = False
@@ -113,9 +53,9 @@ class StructureReading(ResidueReading):
         return near, *boosts_of(self.folds, self.structure_model.judge, near, anchors, with_support)
 
     def by_distances(self, pairs: Pairs, rounds: int = ROUNDS) -> Posteriors:
-        found = self.by_shapes(pairs)
+        found = super().whole(pairs)
         for _ in range(rounds):
-            found = self.by_shapes(*self.next_round(pairs, found)[:2])
+            found = self.boosted(*self.next_round(pairs, found)[:2])
         return found
 
     def are_structures(self, pairs: Pairs) -> np.ndarray:
@@ -129,10 +69,8 @@ class StructureReading(ResidueReading):
         self.totals.update(zip(keys_of(pairs), found.totals.tolist(), strict=True))
         return found
 
-    def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
-        if islands or least_total == math.inf:
-            return super().posteriors(pairs, islands, least_total)
-        return in_two_ways(pairs, self.are_structures(pairs), self.noted, self.by_shapes)
+    def whole(self, pairs: Pairs) -> Posteriors:
+        return in_two_ways(pairs, self.are_structures(pairs), self.noted, super().whole)
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         base, slope = self.structure_model.even_odds

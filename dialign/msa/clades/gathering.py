@@ -9,7 +9,17 @@ import numpy as np
 
 from dialign.core.layout import Layout
 from dialign.core.runs import Runs
-from dialign.core.sequences import AMINO_ACIDS, BASES, Backbone, Family, Leader, as_bytes, has_structure, offsets_of
+from dialign.core.sequences import (
+    AMINO_ACIDS,
+    BASES,
+    Backbone,
+    Family,
+    Leader,
+    Record,
+    as_bytes,
+    has_structure,
+    offsets_of,
+)
 from dialign.core.stretches import long_stretch
 
 # A clade's leader has the columns that this share of the members there have.
@@ -47,15 +57,19 @@ def consensus_of(family: Family, runs: Runs) -> str:
     return letters[np.where(counts.any(axis=1), counts.argmax(axis=1), family.unknown)].tobytes().decode()
 
 
-def _borrowed(members: Family, runs: Runs, index: np.ndarray) -> Backbone | None:
-    """The structure that places most residues, for a leader that has each column at its `index`, or lacks it."""
-    own = {row: one._backbone.points for row, one in enumerate(members.records) if one._backbone}
-    if not own:
+def _lent_backbone(sample: tuple[tuple[Record, np.ndarray], ...], length: int) -> Backbone | None:
+    """That of the member which has most residues placed."""
+    lent = [(one._backbone.points, index) for one, index in sample if one._backbone]
+    if not lent:
         return None
-    row = max(own, key=lambda row: np.isfinite(own[row]).sum())
-    points = np.full((index.max() + 2, 3), np.nan, np.float32)
-    points[index[runs.between(*members.offsets[row : row + 2]).columns()]] = own[row]
+    own, index = max(lent, key=lambda one: np.isfinite(one[0]).sum())
+    points = np.full((length + 1, 3), np.nan, np.float32)
+    points[index] = own
     return Backbone(points[:-1])
+
+
+def _spread(rows: np.ndarray, count: int) -> np.ndarray:
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
 
 
 def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray]:
@@ -67,12 +81,11 @@ def _leader(members: Family, runs: Runs, width: int) -> tuple[Leader, np.ndarray
     consensus = "".join(itertools.compress(consensus_of(members, runs), is_led.tolist()))
     index = np.where(is_led, np.cumsum(is_led) - 1, -1)
     count = np.clip(_MEMBERS_RESIDUES // members.lengths.max(), *_LEADER_MEMBERS)
-    chosen = np.unique(np.linspace(0, len(members) - 1, count).round().astype(int)).tolist()
+    chosen = np.union1d(_spread(np.arange(len(members)), count), _spread(np.flatnonzero(has_structure(members)), count))
     sample = tuple(
-        (members.records[one].residues, index[runs.between(*members.offsets[one : one + 2]).columns()])
-        for one in chosen
+        (members.records[one], index[runs.between(*members.offsets[one : one + 2]).columns()]) for one in chosen
     )
-    backbone = _borrowed(members, runs, index)
+    backbone = _lent_backbone(sample, len(consensus))
     return Leader(members.records[0].header, consensus, len(members), sample, _backbone=backbone), is_led
 
 
