@@ -37,7 +37,9 @@ class PlainModel:
             if len(odds.spans):
                 span = slice(*odds.spans[level : level + 2])
                 sums = rows[0, span].T @ across[0, span]
-                return allowed * np.clip(2**sums if odds.in_bits else sums, 2**LEAST_MATCH_BITS, 2**MOST_MATCH_BITS)
+                if odds.picks >= 0:
+                    sums = 2 ** (sums + across[0, rows[0, odds.picks].astype(int)])
+                return allowed * np.clip(sums, 2**LEAST_MATCH_BITS, 2**MOST_MATCH_BITS)
             x, y = (tracks[np.searchsorted(odds.group_ends, level, "right")] for tracks in (rows, across))
             score = x[t.FIRST_FEATURE :].T @ y[t.FIRST_FEATURE :] + np.add.outer(x[t.BIAS], y[t.BIAS])
             same = np.equal.outer(x[t.LETTER], y[t.LETTER]) * np.add.outer(x[t.IDENTITY], y[t.IDENTITY])

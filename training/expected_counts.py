@@ -190,10 +190,10 @@ def _count(
     for index in range(last + 1):
         work.strips[index, FIRST_SLOT] += LANES  # leaves slot 0 free as a spare
         strip = strip_at(work.strips, index, origins[0], origins[1])
-        set_limits(window.lower, window.upper, index, work.limits)
-        fill_emissions(machine.tracks[0], odds.levels, 0, work.limits, strip, machine.emissions)
+        set_limits(window.lower, window.upper, index, work.lanes.limits)
+        fill_emissions(machine.tracks[0], odds.levels, 0, work.lanes, strip, machine.emissions)
         if len(odds.boosts.starts):
-            apply_boosts(odds.boosts, index, work.limits, strip, machine.emissions)
+            apply_boosts(odds.boosts, index, work.lanes.limits, strip, machine.emissions)
         _apply_favours(machine.emissions, strip, index, favours)
         clear_carry(machine)
         if index == 0:

@@ -34,6 +34,7 @@ select = _operation("select")
 splat = _operation("splat")
 store = _operation("store")
 subtract_to_zero = _operation("subtract_to_zero")
+transpose = _operation("transpose")
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -54,14 +54,15 @@ def _emit_compare(builder: Any, lanes: Lanes, symbol: str, left: Any, right: Any
     return (builder.fcmp_ordered if lanes.is_float else builder.icmp_signed)(symbol, left, right)
 
 
-def _emit_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array_type, index_type = signature.args[:2]
+def _emit_address(context: Any, builder: Any, kinds: Any, arguments: Any, rows_on: int = 0) -> Any:
+    array_type, index_type = kinds[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     if isinstance(index_type, types.BaseTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index_type))
     else:
         parts = [(arguments[1], index_type)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
+    indices[0] = builder.add(indices[0], indices[0].type(rows_on))
     lanes = Lanes(array_type.dtype)
     if context.enable_boundscheck:
         last = [*indices[:-1], builder.add(indices[-1], indices[-1].type(lanes.count - 1))]
@@ -76,7 +77,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The vector that starts at `array[index]` and runs along the last axis."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _emit_address(context, builder, signature, arguments)
+        address = _emit_address(context, builder, signature.args, arguments)
         return builder.load(address, align=1, typ=context.get_value_type(signature.return_type))
 
     return Lanes(array.dtype)(array, index), emit
@@ -85,9 +86,31 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _emit_address(context, builder, signature, arguments), align=1)
+        builder.store(arguments[2], _emit_address(context, builder, signature.args, arguments), align=1)
 
     return types.void(array, index, Lanes(array.dtype)), emit
+
+
+@intrinsic
+def transpose(_: Any, source: Any, corner: Any, target: Any, target_corner: Any) -> Any:
+    """A square of vectors, which follow each other along the first axis of both arrays."""
+    count = Lanes(source.dtype).count
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = context.get_value_type(Lanes(source.dtype))
+        addresses = (_emit_address(context, builder, signature.args, arguments, row) for row in range(count))
+        rows, size = [builder.load(address, align=1, typ=kind) for address in addresses], count
+        # Blocks change sides across the diagonal, from halves down to single lanes.
+        while size := size // 2:
+            for upper in (row for row in range(count) if not row & size):
+                both = rows[upper], rows[upper + size]
+                lefts = [lane + (count - size) * bool(lane & size) for lane in range(count)]
+                rows[upper] = emit_shuffle(builder, *both, lefts)
+                rows[upper + size] = emit_shuffle(builder, *both, [pick + size for pick in lefts])
+        for row, vector in enumerate(rows):
+            builder.store(vector, _emit_address(context, builder, signature.args[2:], arguments[2:], row), align=1)
+
+    return types.void(source, corner, target, target_corner), emit
 
 
 @intrinsic

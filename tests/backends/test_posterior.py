@@ -133,7 +133,7 @@ def test_decoys_score_like_unrelated_sequences(random):
     strangers = family([protein(random, 150) for _ in range(40)])
     reading, first = reading_of(strangers, None, None), np.arange(0, 40, 2)
     real = reading.posteriors(Pairs.whole(strangers.lengths, first, first + 1), False).totals
-    chance = [reading.chance_totals(one, one + 1, False, 5) for one in first]
+    chance = reading.chance_totals(np.column_stack([first, first + 1]), False, 5)
     assert real.mean() == pytest.approx(np.mean(chance), abs=2)
 
 

@@ -189,7 +189,7 @@ def problem_of(model: FamilyModel, sides: tuple[Side, Side], length: float) -> t
         stay = np.zeros((2, len(side.columns) + LANES), np.float32)
         _fill_tracks(side, chain, factors, tracks[0], origin, stay, np.empty((2, LANES), np.float32))
     spans = np.array([0, len(model.spectrum.decay), len(factors)]) + FIRST_MODE
-    odds = product_odds(ANCESTORS, weights, spans, False)
+    odds = product_odds(ANCESTORS, weights, spans)
     return odds, TrackLayout(tracks, origins), np.array([0, rows, rows + columns])
 
 

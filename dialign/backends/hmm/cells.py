@@ -10,7 +10,16 @@ import numpy as np
 from dialign.backends.hmm.residues import Residues
 from dialign.backends.posterior.recurrence import ColumnMachine
 from dialign.backends.posterior.sweep import PADDING, Odds, Posteriors, TrackLayout, posteriors, product_odds
-from dialign.backends.posterior.topology import BROKEN_HEAD, BROKEN_TAIL, COLUMNS, FIRST_SCORE, OPENS, TURN, TURN_ODDS
+from dialign.backends.posterior.topology import (
+    BROKEN_HEAD,
+    BROKEN_TAIL,
+    COLUMNS,
+    FIRST_SCORE,
+    OPENS,
+    PICKS,
+    TURN,
+    TURN_ODDS,
+)
 from dialign.core.diagonals import Pairs, Window
 from dialign.core.sequences import offsets_of
 
@@ -44,18 +53,20 @@ def problem_of(batch: Batch, window: Window | None = None) -> tuple[Odds, TrackL
     size, widths = residues.offsets[-1], np.array([hmm.shape[1] - 1 for hmm in batch.hmms])
     # Sequences need no padding between them: cells outside a pair's window are masked, and gaps there lead nowhere.
     starts = 2 * PADDING + size + offsets_of(widths + PADDING)
-    tracks = np.zeros((len(batch.hmms[0]), starts[-1]), np.float32)
+    # One track more stays empty, as the score of an unknown residue.
+    stop = len(batch.hmms[0])
+    tracks = np.zeros((stop + 1, starts[-1]), np.float32)
     for hmm, start in zip(batch.hmms, starts.tolist(), strict=False):
-        tracks[:, start : start + hmm.shape[1]] = hmm
-    origins, letters = PADDING + residues.offsets, len(tracks) - FIRST_SCORE - residues.context.shape[1]
+        tracks[:stop, start : start + hmm.shape[1]] = hmm
+    origins, first_feature = PADDING + residues.offsets, stop - residues.context.shape[1]
     tracks[BROKEN_HEAD, origins[:-1]] = tracks[BROKEN_TAIL, origins[1:]] = batch.broken
     own = tracks[:, PADDING + 1 : PADDING + size + 1]
     own[OPENS] = residues.opening
-    own[FIRST_SCORE : FIRST_SCORE + letters] = residues.codes == np.arange(letters, dtype=np.uint8)[:, None]
-    own[FIRST_SCORE + letters :] = residues.context.T
+    own[PICKS] = np.where(residues.codes < first_feature - FIRST_SCORE, FIRST_SCORE + residues.codes, stop)
+    own[first_feature:stop] = residues.context.T
     offsets = np.append(residues.offsets, size + np.cumsum(widths))
     pairs = Pairs.whole(np.diff(offsets), np.arange(count), count + batch.which)
-    odds = product_odds(COLUMNS, WEIGHTS, np.array([FIRST_SCORE, len(tracks)]), True)
+    odds = product_odds(COLUMNS, WEIGHTS, np.array([first_feature, stop]), PICKS)
     layout = TrackLayout(tracks[None], np.append(origins[:-1], starts[:-1]))
     return odds, layout, offsets, pairs._replace(**window._asdict()) if window else pairs
 

@@ -53,7 +53,7 @@ class PosteriorFinder(Finder):
         self.island_share = self.mixture = float(prior == "islands")
         self.goodwill = 0.0
         self.usual_chance = reading.unrelated_bits + reading.calibration.even_bits - _CHANCE_UNDER_EVEN
-        self.whole_margin = functools.cache(self._whole_margin)
+        self.known_margins: dict[tuple[int, int], float] = {}
         self.island_totals: dict[tuple[int, int], float] = {}
         # In a small family the survey has already seen every pair.
         self.surveyed: dict[tuple[tuple[int, int], ...], Posteriors] = {}
@@ -69,27 +69,28 @@ class PosteriorFinder(Finder):
         # Two structures are of one fold or are not, which each pair can tell by itself.
         sharpness += np.concatenate(list(map(reading.are_structures, sample))).mean()
         self.island_share = self.mixture = float(np.interp(sharpness, reading.calibration.sharpness, (1, 0)))
+        keys = np.concatenate(list(self.surveyed))
         if lengths.max() <= _LONGEST_SHORT:
-            margin = float(np.mean([self.whole_margin(*key) for keys in self.surveyed for key in keys]))
+            margin = float(self.whole_margins(keys).mean())
             self.island_share = self.mixture = self.mixture * float(np.interp(margin, (-2 * BITS_SPREAD, 0), (1, 0)))
             # Where most pairs look related, one more needs less proof.
             self.goodwill = float(np.clip(margin + 2 * BITS_SPREAD, 0, min(len(lengths) - 2, 2) * _GOODWILL_BITS))
         if self.mixture:
-            self._allow_for_composition([key for keys in self.surveyed for key in keys])
+            self._allow_for_composition(keys)
         if self.mixture and self.family.type == "protein":
             # With no island in sight either, the best guess is a very distant family.
             evidence = np.concatenate(map_in_threads(self.evidence, sample, threads))
             beyond_even = evidence.mean() - reading.calibration.even_bits
             self.mixture *= float(np.interp(beyond_even, (-BITS_SPREAD, BITS_SPREAD), (0, 1)))
 
-    def _allow_for_composition(self, keys: list[tuple[int, int]]) -> None:
+    def _allow_for_composition(self, keys: np.ndarray) -> None:
         """Sequences that are rich in the same letters or repeats have long, faint islands by chance.
 
         Each match is made worth less until decoys have none, which costs a true island little.
         """
-        keys = [key for key in keys if self.family.lengths[list(key)].prod() <= LONG_CELLS][:_PAIRS_WITH_DECOYS]
-        for _ in range(_MOST_DISCOUNTS if keys else 0):
-            totals = [self.reading.chance_totals(*key, True, _PAIRS_WITH_DECOYS // len(keys)) for key in keys]
+        keys = keys[self.family.lengths[keys].prod(axis=1) <= LONG_CELLS][:_PAIRS_WITH_DECOYS]
+        for _ in range(_MOST_DISCOUNTS if len(keys) else 0):
+            totals = self.reading.chance_totals(keys, True, _PAIRS_WITH_DECOYS // len(keys))
             is_usual = np.median(totals) <= self.usual_chance + _CHANCE_SLACK[self.family.type]
             if is_usual or not self.reading.discount_islands(_DISCOUNT_BITS):
                 return
@@ -159,21 +160,21 @@ class PosteriorFinder(Finder):
         """In bits, that each pair shares anything."""
         return self.reading.posteriors(pairs, True, math.inf).totals - self.reading.unrelated_bits
 
-    def usual_total(self, first: int, second: int, islands: bool, doubtful: float) -> float:
-        """The median of decoys. One decoy is enough if it is far from the total that would be `doubtful`."""
-        totals = self.reading.chance_totals(first, second, islands, 1)
-        if abs(totals[0] - doubtful) < _ONE_DECOY_BITS:
-            totals = self.reading.chance_totals(first, second, islands, _DECOYS)
-        return float(np.sort(totals)[len(totals) // 2])
+    def usual_totals(self, keys: np.ndarray, islands: bool, doubtful: np.ndarray) -> np.ndarray:
+        """The median of each pair's decoys. One decoy is enough if it is far from the total that is `doubtful`."""
+        usual = self.reading.chance_totals(keys, islands, 1)[:, 0]
+        again = (doubtful - _ONE_DECOY_BITS < usual) & (usual < doubtful + _ONE_DECOY_BITS)
+        usual[again] = np.sort(self.reading.chance_totals(keys[again], islands, _DECOYS))[:, _DECOYS // 2]
+        return usual
 
     def kinship(self, pairs: Pairs) -> float:
         """By how far the totals stand above those of decoys, under either prior, in standard deviations."""
-        lengths, keys = self.family.lengths, keys_of(pairs)
+        lengths, keys = self.family.lengths, np.column_stack([pairs.first, pairs.second])
         if (lengths[pairs.first] * lengths[pairs.second]).max() > _MOST_DECOY_CELLS:
             return min(float(self.evidence(pairs).mean()) - self.reading.calibration.even_bits, 0)
         leads = []
         for islands in (False, True):
-            chance = np.array([self.reading.chance_totals(*key, islands, _GROUP_DECOYS // len(keys)) for key in keys])
+            chance = self.reading.chance_totals(keys, islands, _GROUP_DECOYS // len(keys))
             if np.isinf(chance).any():
                 return 0
             usual = np.median(chance, axis=1)
@@ -182,28 +183,31 @@ class PosteriorFinder(Finder):
         # Chance islands have a long tail, so they may add little to what the whole prior sees.
         return float(leads[0] + min(leads[1], leads[0] + 1)) / 2 - _STRANGERS_LEAD[self.family.type]
 
-    def _whole_margin(self, first: int, second: int) -> float:
-        """Bits by which a short pair looks related from end to end, beyond what one in a hundred does by chance.
+    def whole_margins(self, keys: np.ndarray) -> np.ndarray:
+        """Bits by which each short pair looks related from end to end, beyond what one in a hundred does by chance.
 
         Such a pair has no room for an island that could prove itself.
         """
-        lengths = self.family.lengths[[first, second]]
-        if lengths.max() > _LONGEST_SHORT:
-            return -math.inf
-        pair = Pairs.whole(self.family.lengths, np.array([first]), np.array([second]))
-        total = self.reading.posteriors(pair, False, math.inf).totals[0]
-        doubtful = float(total - np.interp(lengths.min(), *_WHOLE_BY_CHANCE))
-        chance = self.usual_total(first, second, False, doubtful)
-        return -math.inf if chance == -math.inf else doubtful - chance
+        lengths = self.family.lengths
+        margins = np.array([self.known_margins.get(key, -math.inf) for key in map(tuple, keys.tolist())])
+        if (is_new := np.isinf(margins) & (lengths[keys].max(axis=1) <= _LONGEST_SHORT)).any():
+            pairs = Pairs.whole(lengths, *keys[is_new].T)
+            totals = self.reading.posteriors(pairs, False, math.inf).totals
+            doubtful = totals - np.interp(lengths[keys[is_new]].min(axis=1), *_WHOLE_BY_CHANCE)
+            chance = self.usual_totals(keys[is_new], False, doubtful)
+            margins[is_new] = np.where(np.isinf(chance), chance, doubtful - np.nan_to_num(chance))
+            self.known_margins.update(zip(keys_of(pairs), margins[is_new].tolist(), strict=True))
+        return margins
 
-    def margin(self, first: int, second: int, bits: float) -> float:
-        """By how many bits a pair with this evidence for islands passes even odds of being related."""
-        margin = bits - self.reading.calibration.even_bits
-        if -_PLAIN_BITS < margin < _PLAIN_BITS and self.family.lengths[[first, second]].prod() <= LONG_CELLS:
-            # An odd composition that both share is no evidence.
-            usual = self.usual_chance
-            margin -= max(self.usual_total(first, second, True, usual + margin) - usual, 0)
-        return max(margin, self.whole_margin(first, second) + self.goodwill) if margin < _PLAIN_BITS else margin
+    def margins(self, keys: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        """By how many bits pairs with this evidence for islands pass even odds of being related."""
+        margins, usual = bits - self.reading.calibration.even_bits, self.usual_chance
+        # An odd composition that both share is no evidence.
+        is_near = (np.abs(margins) < _PLAIN_BITS) & (self.family.lengths[keys].prod(axis=1) <= LONG_CELLS)
+        margins[is_near] -= np.maximum(self.usual_totals(keys[is_near], True, usual + margins[is_near]) - usual, 0)
+        is_open = margins < _PLAIN_BITS
+        margins[is_open] = np.maximum(margins[is_open], self.whole_margins(keys[is_open]) + self.goodwill)
+        return margins
 
     def _with_likeness(self, distances: np.ndarray) -> np.ndarray:
         first, second = np.triu_indices(len(distances), 1)
@@ -224,7 +228,7 @@ class PosteriorFinder(Finder):
         keys = keys_of(pairs)
         totals = [self.island_totals.get(key, math.nan) for key in keys]
         bits = self.evidence(pairs) if np.isnan(totals).any() else np.array(totals) - self.reading.unrelated_bits
-        margins = np.array([self.margin(*key, own) for key, own in zip(keys, bits.tolist(), strict=True)])
+        margins = self.margins(np.array(keys), bits)
         likeness = self.reading.likeness(pairs.first, pairs.second)
         margins = np.fmax(margins, _LIKENESS_BITS * (likeness - 1))
         shorter = np.minimum(self.family.lengths[pairs.first], self.family.lengths[pairs.second])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.posterior.recurrence import CURRENT, DELAYED, LAST, MARGIN, Machine, backward_steps, forward_steps
-from dialign.backends.posterior.topology import BIAS, FIRST_FEATURE, IDENTITY, LETTER
+from dialign.backends.posterior.topology import BIAS, FIRST_FEATURE, IDENTITY, LETTER, TRACKS
 from dialign.runtime.jit import helper
 from dialign.runtime.simd import (
     LANES,
@@ -28,6 +28,7 @@ from dialign.runtime.simd import (
     select,
     splat,
     store,
+    transpose,
 )
 
 TOP_BITS = 30
@@ -52,6 +53,13 @@ class Scales(NamedTuple):
 
     boundary: np.ndarray
     slots: np.ndarray
+
+
+class Lanes(NamedTuple):
+    """What the emissions of a strip need besides its tracks."""
+
+    limits: np.ndarray  # int32 [after | before, lane]: the steps that lie in the window are between these
+    grid: np.ndarray  # float32 [lane, step and three vectors to spare]
 
 
 class Boosts(NamedTuple):
@@ -83,77 +91,93 @@ def exp2(power: np.ndarray) -> np.ndarray:
 
 
 @helper
-def _four_tracks(tracks: np.ndarray, first: int, at: int) -> tuple:
-    return (
-        reverse(load(tracks, (first, at))),
-        reverse(load(tracks, (first + 1, at))),
-        reverse(load(tracks, (first + 2, at))),
-        reverse(load(tracks, (first + 3, at))),
-    )
+def _of_rows(tracks: np.ndarray, track: int, strip: Strip) -> np.ndarray:
+    return reverse(load(tracks, (track, strip.row)))
 
 
 @helper
-def _dot(rows: tuple, tracks: np.ndarray, first: int, at: int, total: np.ndarray) -> np.ndarray:
-    total = total + rows[0] * load(tracks, (first, at)) + rows[1] * load(tracks, (first + 1, at))
-    return total + rows[2] * load(tracks, (first + 2, at)) + rows[3] * load(tracks, (first + 3, at))
+def _picked(tracks: np.ndarray, picks: int, row: int, column: int) -> np.ndarray:
+    return load(tracks, (int(tracks[picks, row]), column)) if picks >= 0 else _floats(0)
+
+
+@helper
+def _fill_sums(
+    tracks: np.ndarray, span: tuple, picks: int, strip: Strip, grid: np.ndarray, emissions: np.ndarray, level: int
+) -> None:
+    """For each cell, the sum of products over a span of tracks; plus the column's track that the row `picks`, if any.
+
+    Four rows at a time share each load of the columns. `grid` [lane, LANES + step] is then turned into lanes.
+    """
+    steps = strip.stop_step - strip.first_step
+    for lane in range(0, LANES, 4):
+        row, column = strip.row + LANES - 1 - lane, strip.column + strip.first_step + 1 - LANES + lane
+        rows = np.uint64(row), np.uint64(row - 1), np.uint64(row - 2), np.uint64(row - 3)
+        for at in range(0, steps + 3, LANES):
+            a, b = _picked(tracks, picks, row, column + at), _picked(tracks, picks, row - 1, column + at)
+            c, d = _picked(tracks, picks, row - 2, column + at), _picked(tracks, picks, row - 3, column + at)
+            for track in range(np.uint64(span[0]), np.uint64(span[1])):
+                along = load(tracks, (track, column + at))
+                a, b = a + splat(tracks[track, rows[0]]) * along, b + splat(tracks[track, rows[1]]) * along
+                c, d = c + splat(tracks[track, rows[2]]) * along, d + splat(tracks[track, rows[3]]) * along
+            store(grid, (lane, LANES + at), a)
+            store(grid, (lane + 1, LANES + at - 1), b)
+            store(grid, (lane + 2, LANES + at - 2), c)
+            store(grid, (lane + 3, LANES + at - 3), d)
+    for at in range(0, steps, LANES):
+        transpose(grid, (0, LANES + at), emissions, (strip.first_slot + at, level, 0))
+
+
+@helper
+def _as_odds(bits: np.ndarray) -> np.ndarray:
+    return exp2(maximum(minimum(bits, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
 
 
 @helper
 def fill_emissions(
-    tracks: np.ndarray, levels: np.ndarray, first_level: int, limits: np.ndarray, strip: Strip, emissions: np.ndarray
+    tracks: np.ndarray, levels: np.ndarray, first_level: int, lanes: Lanes, strip: Strip, emissions: np.ndarray
 ) -> None:
     """Match odds of the strip's cells at each of `levels`, and 0 outside the window.
 
     log2 odds = gain x (features . features + bias + bias) + offset + (identity gain x identity, if the letters agree).
-    `limits[0]` and `limits[1]` are each lane's exclusive range of steps.
     """
-    a, b = _four_tracks(tracks, FIRST_FEATURE, strip.row), _four_tracks(tracks, FIRST_FEATURE + 4, strip.row)
-    c, d = _four_tracks(tracks, FIRST_FEATURE + 8, strip.row), _four_tracks(tracks, FIRST_FEATURE + 12, strip.row)
-    e = _four_tracks(tracks, FIRST_FEATURE + 16, strip.row)
-    letter, identity, bias, _ = _four_tracks(tracks, LETTER, strip.row)
-    after, before = load(limits, (0, 0)), load(limits, (1, 0))
+    _fill_sums(tracks, (FIRST_FEATURE, TRACKS), -1, strip, lanes.grid, emissions, first_level)
+    letter, identity = _of_rows(tracks, LETTER, strip), _of_rows(tracks, IDENTITY, strip)
+    bias, after, before = _of_rows(tracks, BIAS, strip), load(lanes.limits, (0, 0)), load(lanes.limits, (1, 0))
     for step in range(strip.first_step, strip.stop_step):
-        at = strip.column + step + 1 - LANES
-        score = _dot(b, tracks, FIRST_FEATURE + 4, at, _dot(a, tracks, FIRST_FEATURE, at, bias))
-        rest = _dot(d, tracks, FIRST_FEATURE + 12, at, _dot(c, tracks, FIRST_FEATURE + 8, at, load(tracks, (BIAS, at))))
-        score = _dot(e, tracks, FIRST_FEATURE + 16, at, score) + rest
+        at, slot = strip.column + step + 1 - LANES, strip.first_slot + step - strip.first_step
+        score = load(emissions, (slot, first_level, 0)) + bias + load(tracks, (BIAS, at))
         same = select(letter == load(tracks, (LETTER, at)), identity + load(tracks, (IDENTITY, at)), _floats(0))
         allowed = (_integers(step) > after) & (_integers(step) < before)
         for level in range(len(levels)):
             bits = splat(levels[level, OFFSET]) + splat(levels[level, GAIN]) * score
-            bits = bits + splat(levels[level, IDENTITY_GAIN]) * same
-            odds = exp2(maximum(minimum(bits, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
-            slot = strip.first_slot + step - strip.first_step
+            odds = _as_odds(bits + splat(levels[level, IDENTITY_GAIN]) * same)
             store(emissions, (slot, first_level + level, 0), select(allowed, odds, _floats(0)))
 
 
 @helper
 def fill_products(
-    tracks: np.ndarray, spans: np.ndarray, in_bits: bool, limits: np.ndarray, strip: Strip, emissions: np.ndarray
+    tracks: np.ndarray, spans: np.ndarray, picks: int, lanes: Lanes, strip: Strip, emissions: np.ndarray
 ) -> None:
-    """Match odds, or their log2, that are sums of products: emission e over the tracks from spans[e] to spans[e + 1].
+    """Match odds that are sums of products: emission e over the tracks from spans[e] to spans[e + 1].
 
-    Each span is a multiple of four tracks. `limits` are those of `fill_emissions`.
+    If there is a track `picks`, each row also adds the track that it names there, and the sums are log2 odds.
     """
-    after, before = load(limits, (0, 0)), load(limits, (1, 0))
+    after, before = load(lanes.limits, (0, 0)), load(lanes.limits, (1, 0))
     for level in range(len(spans) - 1):
-        for track in range(spans[level], spans[level + 1], 4):
-            rows = _four_tracks(tracks, track, strip.row)
-            for step in range(strip.first_step, strip.stop_step):
-                slot = (strip.first_slot + step - strip.first_step, level, 0)
-                so_far = load(emissions, slot) if track > spans[level] else _floats(0)
-                odds = _dot(rows, tracks, track, strip.column + step + 1 - LANES, so_far)
-                if track + 4 == spans[level + 1]:
-                    if in_bits:
-                        odds = exp2(maximum(minimum(odds, _floats(MOST_MATCH_BITS)), _floats(LEAST_MATCH_BITS)))
-                    odds = maximum(minimum(odds, _floats(2**MOST_MATCH_BITS)), _floats(2**LEAST_MATCH_BITS))
-                    odds = select((_integers(step) > after) & (_integers(step) < before), odds, _floats(0))
-                store(emissions, slot, odds)
+        _fill_sums(tracks, (spans[level], spans[level + 1]), picks, strip, lanes.grid, emissions, level)
+        for step in range(strip.first_step, strip.stop_step):
+            slot = (strip.first_slot + step - strip.first_step, level, 0)
+            odds = load(emissions, slot)
+            if picks >= 0:
+                odds = _as_odds(odds)
+            else:
+                odds = maximum(minimum(odds, _floats(2**MOST_MATCH_BITS)), _floats(2**LEAST_MATCH_BITS))
+            store(emissions, slot, select((_integers(step) > after) & (_integers(step) < before), odds, _floats(0)))
 
 
 @helper
 def apply_boosts(boosts: Boosts, strip_index: int, limits: np.ndarray, strip: Strip, emissions: np.ndarray) -> None:
-    """`boosts.starts` begins at the pair's first row. `limits` are those of `fill_emissions`."""
+    """`boosts.starts` begins at the pair's first row."""
     for lane in range(LANES):
         first, count = strip.first_slot + limits[0, lane] + 1 - strip.first_step, limits[1, lane] - limits[0, lane] - 1
         for column in range(count):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -79,9 +79,12 @@ class Reading(ABC):
     def posteriors(self, pairs: Pairs, islands: bool, least_total: float = -math.inf) -> Posteriors:
         """Under the islands prior, or else the whole one. Cells are found for totals above `least_total`."""
 
-    def chance_totals(self, first: int, second: int, islands: bool, count: int) -> np.ndarray:
-        """Totals of unrelated pairs with the lengths and compositions of this one; -inf if there is no telling."""
-        return np.full(count, -math.inf)
+    def chance_totals(self, keys: np.ndarray, islands: bool, count: int) -> np.ndarray:
+        """[pair, decoy]: totals of unrelated pairs with the lengths and compositions of the pairs `keys` [pair, side].
+
+        They are -inf if there is no telling.
+        """
+        return np.full((len(keys), count), -math.inf)
 
     def discount_islands(self, bits: float) -> bool:
         """Make each match in an island worth so much less, if this reading can."""
@@ -103,7 +106,7 @@ class ResidueReading(Reading):
     """Evidence serves the cells of the whole prior. Totals and islands stay with the letters, like their limits."""
 
     def __init__(self, family: Family, model: Model, outputs: Outputs | None = None) -> None:
-        self.model, self.codes, self.decoy = model, family.codes, functools.lru_cache(_DECOYS_KEPT)(self._decoy)
+        self.model, self.codes, self.decoys = model, family.codes, dict[tuple[int, int], np.ndarray]()
         self.offsets, self.priors = family.offsets, (_with_own_ends(model.whole, family), model.islands)
         self.calibration = model.calibration
         self.unrelated_bits = 2 * np.log2(model.islands.weights["unrelated end"])
@@ -155,20 +158,32 @@ class ResidueReading(Reading):
         shifts = np.repeat((starts - offsets[:-1]).reshape(-1, 2), np.diff(found.ends, prepend=0), axis=0)
         return found._replace(cells=found.cells.shifted(*shifts.T))
 
-    def _decoy(self, sequence: int, number: int) -> np.ndarray:
-        codes = self.codes[self.offsets[sequence] : self.offsets[sequence + 1]]
-        return tracks_of(self.model.network, [decoy_of(codes, np.random.default_rng(number))])[0][None]
+    def decoys_of(self, sequences: np.ndarray, count: int) -> list[np.ndarray]:
+        """The tracks of so many for each in turn."""
+        wanted, known = list(itertools.product(sequences.tolist(), range(count))), dict(self.decoys)
+        if new := [key for key in wanted if key not in known]:
+            own = ((self.codes[self.offsets[row] : self.offsets[row + 1]], number) for row, number in new)
+            decoys = [decoy_of(codes, np.random.default_rng(number)) for codes, number in own]
+            known.update(zip(new, tracks_of(self.model.network, decoys), strict=True))
+            self.decoys = dict(list(known.items())[-_DECOYS_KEPT:])
+        return [known[key][None] for key in wanted]
 
-    def chance_totals(self, first: int, second: int, islands: bool, count: int) -> np.ndarray:
-        """Against decoys of the second sequence."""
-        tracks, origins = self.layouts[islands]
-        lengths, prior = np.diff(self.offsets), self.priors[islands]
-        one = tracks[:, :, origins[first] + 1 : origins[first] + 1 + lengths[first]]
-        sizes = lengths[[first] + [second] * count]
-        layout = lay_out([one, *(self.decoy(second, number) for number in range(count))], prior.overhang)
-        pairs = Pairs.whole(sizes, np.zeros(count), np.arange(1, count + 1))
+    def chance_totals(self, keys: np.ndarray, islands: bool, count: int) -> np.ndarray:
+        """Against decoys of the second sequences."""
+        if not len(keys):
+            return np.empty((0, count))
+        (tracks, origins), lengths, prior = self.layouts[islands], np.diff(self.offsets), self.priors[islands]
+        (firsts, first), (seconds, second) = (np.unique(side, return_inverse=True) for side in keys.T)
+        own = [tracks[:, :, origins[row] + 1 : origins[row] + 1 + lengths[row]] for row in firsts]
+        layout = lay_out(own + self.decoys_of(seconds, count), prior.overhang)
+        sizes = np.append(lengths[firsts], np.repeat(lengths[seconds], count))
+        pairs = Pairs.whole(
+            sizes, np.repeat(first, count), len(own) + np.add.outer(count * second, range(count)).ravel()
+        )
         odds = odds_of(ResidueMachine, weights_of(prior, islands), [prior.levels])
-        return posteriors(ResidueMachine, odds, layout, offsets_of(sizes), pairs, 1.0, math.inf).totals
+        return posteriors(ResidueMachine, odds, layout, offsets_of(sizes), pairs, 1.0, math.inf).totals.reshape(
+            -1, count
+        )
 
 
 class CodonReading(Reading):

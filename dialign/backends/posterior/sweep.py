@@ -14,6 +14,7 @@ import numpy as np
 from dialign.backends.posterior.passes import (
     TOP_BITS,
     Boosts,
+    Lanes,
     Scales,
     Strip,
     apply_boosts,
@@ -54,7 +55,7 @@ class Odds(NamedTuple):
     group_ends: np.ndarray  # the levels before group_ends[g] and not before an earlier one read tracks[g]
     resume: int  # index of the RESUME weight, or -1
     spans: np.ndarray  # for a model without levels: the tracks that each emission sums over; else empty
-    in_bits: bool = False  # whether those sums are log2 odds
+    picks: int = -1  # the track, if any, in which each row names one more to add; the sums are then log2 odds
     boosts: Boosts = Boosts(np.empty(0, np.float32), np.empty(0, np.int64))
 
 
@@ -65,7 +66,7 @@ class TrackLayout(NamedTuple):
 
 class Workspace(NamedTuple):
     scales: Scales
-    limits: np.ndarray  # [2, lane]
+    lanes: Lanes
     ends: np.ndarray  # [START | END, state] for the pair at hand
     strips: np.ndarray  # [strip, FIRST_STEP | STOP_STEP | FIRST_SLOT]; a block starts at slot 0
     saved_boundaries: np.ndarray  # [block, state, column]; the last is the backward pass's
@@ -102,12 +103,12 @@ def odds_of(kind: type[ResidueMachine], weights: dict[str, float], levels: list[
     )
 
 
-def product_odds(topology: Topology, weights: dict[str, float], spans: np.ndarray, in_bits: bool) -> Odds:
+def product_odds(topology: Topology, weights: dict[str, float], spans: np.ndarray, picks: int = -1) -> Odds:
     """For a model without levels, whose states start as they end."""
     ends = [weights[state.end] if state.end else 0 for state in topology.states]
     values = np.array([weights[name] for name in topology.weights], np.float32)
     no_levels, no_groups = np.empty((0, 3), np.float32), np.empty(0, np.int64)
-    return Odds(values, np.array([[ends, ends]] * 2, np.float32), no_levels, no_groups, -1, spans, in_bits)
+    return Odds(values, np.array([[ends, ends]] * 2, np.float32), no_levels, no_groups, -1, spans, picks)
 
 
 def allocate(
@@ -128,7 +129,7 @@ def allocate(
     )
     return machine, Workspace(
         Scales(np.zeros(width, np.int32), np.zeros(slots // LANES + 1, np.int32)),
-        np.zeros((2, LANES), np.int32),
+        Lanes(np.zeros((2, LANES), np.int32), aligned_empty((LANES, (width // LANES + 1 | 1) * LANES), np.float32)),
         np.zeros((2, states), np.float32),
         np.zeros((rows // LANES + 1, 3), np.int64),
         np.empty((blocks + 1, states, width), np.float32),
@@ -234,10 +235,10 @@ def _restore_boundary(machine: Machine, work: Workspace, block: int, columns: in
 
 @helper
 def _fill_all_emissions(machine: Machine, work: Workspace, odds: Odds, strip: Strip) -> None:
-    fill_products(machine.tracks[0], odds.spans, odds.in_bits, work.limits, strip, machine.emissions)
+    fill_products(machine.tracks[0], odds.spans, odds.picks, work.lanes, strip, machine.emissions)
     level = 0
     for group, end in enumerate(odds.group_ends):
-        fill_emissions(machine.tracks[group], odds.levels[level:end], level, work.limits, strip, machine.emissions)
+        fill_emissions(machine.tracks[group], odds.levels[level:end], level, work.lanes, strip, machine.emissions)
         level = end
 
 
@@ -251,10 +252,10 @@ def _forward(machine: Machine, work: Workspace, odds: Odds, pair: Pair, top: int
         if strip.first_slot == 0 and saved < to_save:
             _save_boundary(machine, work, saved, pair.columns)
             saved += 1
-        set_limits(pair.lower, pair.upper, index, work.limits)
+        set_limits(pair.lower, pair.upper, index, work.lanes.limits)
         _fill_all_emissions(machine, work, odds, strip)
         if len(pair.boosts.starts):
-            apply_boosts(pair.boosts, index, work.limits, strip, machine.emissions)
+            apply_boosts(pair.boosts, index, work.lanes.limits, strip, machine.emissions)
         clear_carry(machine)
         if index == 0:
             set_lane(machine, LANES - 1, work.ends[START])

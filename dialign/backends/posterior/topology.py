@@ -206,7 +206,7 @@ ANCESTORS = _ancestors()
 
 # Rows of a profile HMM's tracks, each about the step from its column to the next; and those of a sequence beside it.
 ENTER, EXIT, GO_ON, INSERT, DELETE, INSERT_ON, INSERT_END, DELETE_ON, DELETE_END, FIRST_SCORE = range(10)
-OPENS, BROKEN_HEAD, BROKEN_TAIL = range(3)
+OPENS, BROKEN_HEAD, BROKEN_TAIL, PICKS = range(4)
 
 
 def _columns() -> Topology:
