@@ -102,7 +102,7 @@ def _add_cell(
     tracks: np.ndarray, levels: np.ndarray, used: np.ndarray, x: int, y: int, boosted: _Boosted, gradient: Gradient
 ) -> None:
     score = tracks[BIAS, x] + tracks[BIAS, y]
-    for track in range(FIRST_FEATURE, TRACKS):
+    for track in range(FIRST_FEATURE, len(tracks)):
         score += tracks[track, x] * tracks[track, y]
     same = tracks[LETTER, x] == tracks[LETTER, y]
     by_score = by_identity = boost = 0.0
@@ -124,7 +124,7 @@ def _add_cell(
     for here, there in ((x, y), (y, x)):
         gradient.tracks[BIAS, here] += by_score
         gradient.tracks[IDENTITY, here] += by_identity
-        for track in range(FIRST_FEATURE, TRACKS):
+        for track in range(FIRST_FEATURE, len(tracks)):
             gradient.tracks[track, here] += by_score * tracks[track, there]
 
 

@@ -6,7 +6,7 @@ import io
 import json
 import re
 import tarfile
-from collections.abc import Callable, Iterable
+from collections.abc import Container, Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +24,9 @@ class Reference:
     name: str
     family: Family
     columns: list[np.ndarray]  # for each sequence, the column of each residue, or UNSCORED
+
+    def within(self, allowed: Container[str]) -> Reference:
+        return self.among(row for row, record in enumerate(self.family.records) if record.residues in allowed)
 
     def partners(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
         """The scored pairs of residues of two sequences."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -119,7 +119,7 @@ class Sources:
             name
         ]()
 
-    def _odds(self, name: str) -> np.ndarray:
+    def odds(self, name: str) -> np.ndarray:
         references = self.references(name)
         if name == MOTIFS:
             return np.ones(len(references))
@@ -134,10 +134,15 @@ class Sources:
             [_pairs_in(one) * pairs[group] ** (_SUPERFAMILY_POWER - 1) for group, one in zip(groups, references)]
         )
 
-    def folders(self, shares: dict[str, float]) -> Folders:
-        odds = [share * (own := self._odds(name)) / own.sum() for name, share in shares.items()]
-        references = list(itertools.chain.from_iterable(map(self.references, shares)))
-        return Folders(references, np.cumsum(np.concatenate([[], *odds])))
+    def folders(self, shares: dict[str, float], within: Container[str] | None = None) -> Folders:
+        """If they are to lie `within` some sequences, each reference keeps only those."""
+        references, odds = [], [np.empty(0)]
+        for name, share in shares.items():
+            own = [one if within is None else one.within(within) for one in self.references(name)]
+            is_kept = np.array([len(one.family) > 1 for one in own]) | (within is None)
+            references += itertools.compress(own, is_kept)
+            odds.append(share * (kept := self.odds(name)[is_kept]) / kept.sum())
+        return Folders(references, np.cumsum(np.concatenate(odds)))
 
     def sequences(self, alphabet: str) -> list[str]:
         """All the real ones that a fit can draw."""

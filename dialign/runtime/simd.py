@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dialign.runtime.jit import operations_of
+from dialign.runtime.jit import helper, operations_of
 
 VECTOR_BYTES = 64
 LANES = VECTOR_BYTES // 4
@@ -34,7 +34,19 @@ select = _operation("select")
 splat = _operation("splat")
 store = _operation("store")
 subtract_to_zero = _operation("subtract_to_zero")
+tile = _operation("tile")
 transpose = _operation("transpose")
+
+
+@helper
+def exp2(power: np.ndarray) -> np.ndarray:
+    """2^power to 4e-6, for powers that keep the result normal."""
+    magic = splat(np.float32(1.5 * 2**23))  # adding it leaves the nearest integer in the low bits
+    rounded = power + magic
+    part, series = power - (rounded - magic), splat(np.float32(0.00957010))
+    for coefficient in (0.05591786, 0.24024745, 0.69312182, 0.99999926):
+        series = splat(np.float32(coefficient)) + part * series
+    return bits_as_float(float_as_bits(series) + (float_as_bits(rounded) << splat(np.int32(23))))
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -209,6 +209,13 @@ def _cpu_features() -> str:
 
 
 @intrinsic
+def tile(_: Any) -> Any:
+    """A tuple with an entry for each vector of sums that this CPU's registers have room for."""
+    kind = types.UniTuple(types.int64, 12 if "+avx512f" in _cpu_features() else 6)
+    return kind(), lambda context, _builder, _signature, _values: context.get_constant_null(kind)
+
+
+@intrinsic
 def look_up(_: Any, table: Any, indices: Any) -> Any:
     """Lane k of the result is lane `indices[k]` of `table`. One instruction where the CPU has a full permute."""
 

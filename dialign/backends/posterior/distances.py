@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.passes import Boosts, exp2
+from dialign.backends.posterior.passes import Boosts
 from dialign.core.diagonals import Diagonals, Pairs
 from dialign.core.sequences import offsets_of
 from dialign.runtime.jit import helper, kernel
-from dialign.runtime.simd import LANES, aligned_empty, load, maximum, minimum, select, splat, store
+from dialign.runtime.simd import LANES, aligned_empty, exp2, load, maximum, minimum, select, splat, store
 from dialign.scoring.geometry import SHELL_SIZE, SHELLS
 
 # A change of distance of so many ångströms gives no support: strictly and loosely of C-alpha atoms, and of side chains.

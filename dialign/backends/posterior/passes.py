@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.backends.posterior.recurrence import CURRENT, DELAYED, LAST, MARGIN, Machine, backward_steps, forward_steps
-from dialign.backends.posterior.topology import BIAS, FIRST_FEATURE, IDENTITY, LETTER, TRACKS
+from dialign.backends.posterior.topology import BIAS, FIRST_FEATURE, IDENTITY, LETTER
 from dialign.runtime.jit import helper
 from dialign.runtime.simd import (
     LANES,
     bits_as_float,
+    exp2,
     float_as_bits,
     largest,
     load,
@@ -80,17 +81,6 @@ def _integers(value: int) -> object:
 
 
 @helper
-def exp2(power: np.ndarray) -> np.ndarray:
-    """2^power to 4e-6, for powers that keep the result normal."""
-    magic = _floats(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
-    rounded = power + magic
-    part = power - (rounded - magic)
-    series = _floats(0.24024745) + part * (_floats(0.05591786) + part * _floats(0.00957010))
-    series = _floats(0.99999926) + part * (_floats(0.69312182) + part * series)
-    return bits_as_float(float_as_bits(series) + (float_as_bits(rounded) << _integers(23)))
-
-
-@helper
 def _of_rows(tracks: np.ndarray, track: int, strip: Strip) -> np.ndarray:
     return reverse(load(tracks, (track, strip.row)))
 
@@ -140,7 +130,7 @@ def fill_emissions(
 
     log2 odds = gain x (features . features + bias + bias) + offset + (identity gain x identity, if the letters agree).
     """
-    _fill_sums(tracks, (FIRST_FEATURE, TRACKS), -1, strip, lanes.grid, emissions, first_level)
+    _fill_sums(tracks, (FIRST_FEATURE, len(tracks)), -1, strip, lanes.grid, emissions, first_level)
     letter, identity = _of_rows(tracks, LETTER, strip), _of_rows(tracks, IDENTITY, strip)
     bias, after, before = _of_rows(tracks, BIAS, strip), load(lanes.limits, (0, 0)), load(lanes.limits, (1, 0))
     for step in range(strip.first_step, strip.stop_step):

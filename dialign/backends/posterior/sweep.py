@@ -29,7 +29,7 @@ from dialign.backends.posterior.passes import (
     total_bits,
 )
 from dialign.backends.posterior.recurrence import MARGIN, Machine, ResidueMachine
-from dialign.backends.posterior.topology import OVERHANG, RESUME, TRACKS, TURN, TURN_ODDS, Topology
+from dialign.backends.posterior.topology import OVERHANG, RESUME, TURN, TURN_ODDS, Topology
 from dialign.core.diagonals import Diagonals, Pairs, empty_diagonals
 from dialign.core.sequences import offsets_of
 from dialign.runtime.jit import helper, kernel
@@ -76,7 +76,7 @@ class Workspace(NamedTuple):
 def lay_out(tracks: list[np.ndarray], overhang: float) -> TrackLayout:
     """Sequences' [group, track, residue] tracks end to end, padded, with the odds of overhanging at their ends."""
     origins = offsets_of(one.shape[2] + PADDING for one in tracks) + PADDING
-    joined = np.zeros((len(tracks[0]), TRACKS, origins[-1]), np.float32)
+    joined = np.zeros((*tracks[0].shape[:2], origins[-1]), np.float32)
     for origin, one in zip(origins, tracks, strict=False):
         last = origin + one.shape[2]
         joined[:, :, origin + 1 : last + 1] = one
