@@ -19,7 +19,7 @@ _REPORT_RESIDUES = 20_000
 
 def sequences_in_turn(sources: Sources, residues: int) -> list[str]:
     """So many residues of them. A dearer model affords fewer, so any first part has as many families as it can."""
-    random, due = np.random.default_rng(SEED), {}
+    random, due = np.random.default_rng(SEED), dict[str, float]()
     for kind, (share, size) in _KINDS.items():
         lots = []
         for reference, odds in zip(sources.references(kind), sources.odds(kind), strict=True):

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dialign.core.sequences import Family
 from training.references import Reference
 
 MOST_CELLS, LONGEST = 1_300_000, 2000
@@ -41,6 +42,10 @@ class Drawn(Protocol):
 class Examples:
     def __init__(self, whole: Folders, islands: Folders, random: np.random.Generator) -> None:
         self.whole_folders, self.island_folders, self.random = whole, islands, random
+        self.fillers = whole
+
+    def values_of(self, family: Family, sequence: int) -> np.ndarray:
+        return family.codes[family.span(sequence)]
 
     def whole(self) -> Example:
         """A reference pair. One in six gets unrelated residues at its ends, and may get a linker and a second pair.
@@ -50,7 +55,7 @@ class Examples:
         example, draw = self._draw(self.whole_folders, USUAL_CELLS), self.random.random()
         (first, second), partner, alone, _ = example
         if draw < 1 / 6 and max(len(first), len(second)) < 500:
-            other = self._draw(self.whole_folders, USUAL_CELLS)
+            other = self._draw(self.fillers, USUAL_CELLS)
             is_joined = draw < 1 / 18 and max(map(len, other.codes)) < 250
             return self._planted([example, other] if is_joined else [example], 100)
         if draw > 5 / 6:
@@ -74,7 +79,7 @@ class Examples:
         while True:
             reference = folders.draw(self.random)
             chosen = self.random.choice(len(reference.family), 2, replace=False)
-            first, second = (reference.family.codes[reference.family.span(sequence)] for sequence in chosen)
+            first, second = (self.values_of(reference.family, sequence) for sequence in chosen)
             affordable = min(MOST_CELLS, usual_cells / self.random.random())
             if len(first) * len(second) <= affordable and max(len(first), len(second)) <= LONGEST:
                 rows, columns = reference.partners(*chosen)
@@ -98,8 +103,8 @@ class Examples:
                     return Example((first[top:bottom], second[left:right]), within, np.zeros(len(within), bool))
 
     def _filler(self, longest: int) -> np.ndarray:
-        family = self.whole_folders.draw(self.random).family
-        codes = family.codes[family.span(int(self.random.integers(len(family))))]
+        family = self.fillers.draw(self.random).family
+        codes = self.values_of(family, int(self.random.integers(len(family))))
         size = min(int(self.random.integers(1, longest)), len(codes))
         return codes[self.random.integers(len(codes) - size + 1) :][:size]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.posterior.context import OUTPUT_TRACKS
+from dialign.backends.posterior.context import output_tracks
 from dialign.backends.posterior.model import Prior
 from dialign.backends.posterior.recurrence import CountingMachine
 from dialign.backends.posterior.sweep import lay_out, odds_of
@@ -94,5 +94,5 @@ class PairLoss:
         return (
             free - favoured + stakes.bonus * int((example.partner >= 0).sum()),
             np.concatenate([free_weights - favoured_weights, by_level, [by_overhang]]),
-            by_track[OUTPUT_TRACKS][:, np.concatenate(spans)].T,
+            by_track[output_tracks(by_track)][:, np.concatenate(spans)].T,
         )

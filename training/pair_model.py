@@ -28,13 +28,13 @@ from training.torch_network import Noise, Shape, TorchNetwork
 from training.work import write_whole
 
 # The loss of some pairs is close to the plain likelihood, which keeps probabilities honest.
-_USUAL, _STRICT = Stakes(0.7, 0.3), Stakes(2.0, 0.0)
+USUAL, STRICT = Stakes(0.7, 0.3), Stakes(2.0, 0.0)
 # Structures, backbones and profiles in a step, or twice as many while there are no pairs.
 _LESSON = (7, 4, 8)
 _LESSON_WEIGHT = 0.003  # of a residue's loss against a pair's
 _WARM_STEPS, _COOLING_SHARE, _REPORTS = 40, 0.6, 40
 # A pair's loss is divided by its number of scored residues, or by this many if it has fewer or is among islands.
-_LEAST_SCORED, _ISLAND_SCORED = 30, 60
+LEAST_SCORED, _ISLAND_SCORED = 30, 60
 
 
 @dataclass(frozen=True)
@@ -105,9 +105,9 @@ class Fitter:
         tracks = np.split(as_tracks(outputs.detach().numpy(), codes, letters), edges[1:-1], axis=1)
         by_output, by_value, priors = np.zeros(outputs.shape, np.float32), np.zeros(self.values.shape), self.priors()
         for index, (islands, example) in enumerate(batch):
-            stakes = _STRICT if self.random.random() < self.recipe.strict else _USUAL
+            stakes = STRICT if self.random.random() < self.recipe.strict else USUAL
             loss, values, own = self.pair_loss.of(priors[islands], example, tracks[2 * index : 2 * index + 2], stakes)
-            share = 1 / (_ISLAND_SCORED if islands else max((example.partner >= 0).sum(), _LEAST_SCORED))
+            share = 1 / (_ISLAND_SCORED if islands else max((example.partner >= 0).sum(), LEAST_SCORED))
             if np.isfinite(loss + values.sum() + own.sum()):
                 by_value[int(islands)] += values * PACES * share
                 by_output[edges[2 * index] : edges[2 * index + 2]] = own * share

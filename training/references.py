@@ -6,7 +6,7 @@ import io
 import json
 import re
 import tarfile
-from collections.abc import Container, Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 

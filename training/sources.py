@@ -136,7 +136,7 @@ class Sources:
 
     def folders(self, shares: dict[str, float], within: Container[str] | None = None) -> Folders:
         """If they are to lie `within` some sequences, each reference keeps only those."""
-        references, odds = [], [np.empty(0)]
+        references, odds = list[Reference](), [np.empty(0)]
         for name, share in shares.items():
             own = [one if within is None else one.within(within) for one in self.references(name)]
             is_kept = np.array([len(one.family) > 1 for one in own]) | (within is None)

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from dialign.core.sequences import as_bytes
 from dialign.language.transformer import Dense, Layer, in_lanes, in_rows, run_layer, work_for
-from dialign.runtime.simd import aligned_empty
 
 START, END, _FIRST_LETTER = 0, 2, 4
 _LETTERS = "LAGVSERTIDPKQNFYMHWCXBUZO"
@@ -26,17 +24,8 @@ _NAMES = (
 )
 
 
-def content_of(path: Path) -> np.ndarray:
-    """The bytes of a safetensors file, placed so that its numbers are aligned."""
-    with path.open("rb") as file:
-        skip = -int.from_bytes(file.read(8), "little") % 8
-        content = aligned_empty((skip + path.stat().st_size,), np.uint8)[skip:]
-        file.seek(0)
-        return content[: file.readinto(content.data)]
-
-
 def tensors_in(content: np.ndarray) -> dict[str, np.ndarray]:
-    """Those of float32, as views. The format's own library would hold each twice while it reads."""
+    """The float32 ones of a safetensors file, as views. Its own library would hold each twice while it reads."""
     start = 8 + int.from_bytes(content[:8].tobytes(), "little")
     entries = json.loads(content[8:start].tobytes())
     return {

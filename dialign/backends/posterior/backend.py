@@ -10,6 +10,7 @@ from dialign.core.sequences import Family
 from dialign.errors import require
 
 if TYPE_CHECKING:
+    from dialign.backends.posterior.language import LanguageModel
     from dialign.backends.posterior.model import Model
     from dialign.backends.posterior.network import Network
     from dialign.scoring.genetic_codes import Translation
@@ -23,6 +24,7 @@ class Posterior(Backend):
 
     prior: str = "auto"
     _model: Model | None = field(default=None, repr=False)  # in place of the shipped one
+    _language: LanguageModel | None = field(default=None, repr=False)
 
     _gives = Gives(probabilities=True, translation=True)
 
@@ -33,7 +35,11 @@ class Posterior(Backend):
         from dialign.backends.posterior.finder import PosteriorFinder
         from dialign.backends.posterior.readings import reading_of
 
-        return PosteriorFinder(reading_of(family, translation, self._model), family, self.prior)
+        reading, informed = reading_of(family, translation, self._model), None
+        if self._language and family.type == "protein":
+            model = replace(_model_of(self, family.type), whole=self._language.head.prior)
+            informed = reading_of(family, None, model, [self._language])
+        return PosteriorFinder(reading, family, self.prior, informed)
 
     def _read_ahead(self, family: Family) -> Family:
         from dialign.backends.posterior.tracks import with_outputs
@@ -60,7 +66,7 @@ def for_loops(backend: Backend) -> Posterior:
 
 
 def quickened(backend: Backend, type: str) -> Posterior:
-    """With the small network, and no second reading."""
+    """With the small network, no second reading and no language model."""
     assert isinstance(backend, Posterior)
     model = replace(_model_of(backend, type), network=quick_network_of(backend, type), company=None)
-    return replace(backend, _model=model)
+    return replace(backend, _model=model, _language=None)

@@ -22,11 +22,18 @@ _UNKNOWN_BIAS, _STOP_BIAS = -0.3, -4.0
 _DECOY_BLOCKS = 20
 
 
+def output_tracks(tracks: np.ndarray) -> list[int]:
+    return [*OUTPUT_TRACKS, *range(TRACKS, len(tracks))]
+
+
 def as_tracks(outputs: np.ndarray, codes: np.ndarray, letters: int) -> np.ndarray:
-    """[track, residue] from the network's [residue, output]. Code `letters` is unknown, and the next a stop."""
-    tracks = np.zeros((TRACKS, len(codes)), np.float32)
+    """[track, residue] from the network's [residue, output]. Code `letters` is unknown, and the next a stop.
+
+    Any outputs beyond the usual ones are further features.
+    """
+    tracks = np.zeros((TRACKS + outputs.shape[1] - OUTPUTS, len(codes)), np.float32)
     known = codes < letters
-    tracks[OUTPUT_TRACKS] = outputs[:, :OUTPUTS].T * known
+    tracks[output_tracks(tracks)] = outputs.T * known
     tracks[OPENING] = np.exp(np.clip(outputs[:, OPENING_OUTPUT], -3, 2))
     tracks[LETTER] = np.where(known, codes, np.nan)  # NaN equals nothing, itself included
     tracks[BIAS, ~known] = np.where(codes[~known] == letters, _UNKNOWN_BIAS, _STOP_BIAS)
@@ -43,7 +50,7 @@ def outputs_in(tracks: np.ndarray) -> np.ndarray:
 def tracks_of(network: Network, sequences: list[np.ndarray], inputs: np.ndarray | None = None) -> list[np.ndarray]:
     """For the codes of each sequence."""
     codes, offsets = np.concatenate(sequences), offsets_of(map(len, sequences))
-    tracks = as_tracks(outputs_of(network, codes, offsets, inputs), codes, network.letters)
+    tracks = as_tracks(outputs_of(network, codes, offsets, inputs)[:, :OUTPUTS], codes, network.letters)
     return np.split(tracks, offsets[1:-1], axis=1)
 
 

@@ -21,6 +21,7 @@ from dialign.scoring.evolution import shipped_evolution
 # This many bits of evidence double the odds that two sequences are related.
 BITS_SPREAD = 1.5
 _LEAST_ISLAND = 0.1
+INFORMED_SHARE = 0.8
 SECOND_SHARE = {"protein": 0.4, "rna": 1.0}
 # Evidence this far from even odds needs no decoys, and long pairs get none.
 _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
@@ -48,7 +49,9 @@ _SURE_BITS = 8.0
 class PosteriorFinder(Finder):
     passes_joined = True
 
-    def __init__(self, reading: Reading, family: Family, prior: str) -> None:
+    def __init__(self, reading: Reading, family: Family, prior: str, informed: Reading | None = None) -> None:
+        """`informed` also has what a language model says."""
+        self.informed = informed
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
         self.goodwill = 0.0
@@ -121,6 +124,10 @@ class PosteriorFinder(Finder):
                     cells = self._by_region(cells, ends, pairs)
                 if islands:
                     self.island_totals.update(zip(keys_of(pairs), totals.tolist(), strict=True))
+                if not islands and self.informed:
+                    own = self._by_region(*self.informed.posteriors(pairs, False)[:2], pairs)
+                    parts.append(own._replace(weight=own.weight * np.float32(share * INFORMED_SHARE)))
+                    share *= 1 - INFORMED_SHARE
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
         return self._of_known(summed_cells(parts, self.family.offsets))
 

@@ -20,7 +20,7 @@ from dialign.runtime.simd import aligned_empty
 from dialign.scoring.fitted import FITTED
 
 SCHEMA_VERSION = 2
-_HALF = "<f2"
+HALF = "<f2"
 
 
 class Prior(NamedTuple):
@@ -59,10 +59,14 @@ class Model:
     quick: Network | None = None  # a small network that imitates the first, for thousands of sequences
 
 
-def _prior_as_json(prior: Prior) -> dict[str, object]:
+def prior_as_json(prior: Prior) -> dict[str, object]:
     weights = {key: float(f"{value:.5g}") for key, value in prior.weights.items()}
     levels = np.round(prior.levels.astype(float), 4).tolist()
     return {"weights": weights, "levels": levels, "overhang": round(prior.overhang, 5)}
+
+
+def prior_of(entry: dict[str, Any]) -> Prior:
+    return Prior(entry["weights"], np.array(entry["levels"], np.float32), entry["overhang"])
 
 
 def write_model(model: Model, path: Path, provenance: dict[str, object]) -> None:
@@ -72,9 +76,14 @@ def write_model(model: Model, path: Path, provenance: dict[str, object]) -> None
     if model.quick:
         networks["quick"] = model.quick
     content: dict[str, object] = {"schema_version": SCHEMA_VERSION, "provenance": provenance}
-    content |= {name: _prior_as_json(prior) for name, prior in priors.items()}
+    content |= {name: prior_as_json(prior) for name, prior in priors.items()}
     content["calibration"] = model.calibration._asdict()
     write_fitted(content, networks, path)
+
+
+def write_json(content: dict[str, object], path: Path) -> None:
+    lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in content.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def write_fitted(content: dict[str, object], networks: dict[str, Network], path: Path) -> None:
@@ -82,17 +91,13 @@ def write_fitted(content: dict[str, object], networks: dict[str, Network], path:
         name: {"dilations": one.dilations.tolist(), "shapes": [array.shape for array in one[1:]]}
         for name, one in networks.items()
     }
-    lines = (
-        f'"{key}": {json.dumps(value, separators=(",", ":"))}'
-        for key, value in (content | {"networks": shapes}).items()
-    )
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_json(content | {"networks": shapes}, path)
     arrays = [array.ravel() for network in networks.values() for array in network[1:]]
-    np.concatenate(arrays).astype(_HALF).tofile(path.with_suffix(".weights"))
+    np.concatenate(arrays).astype(HALF).tofile(path.with_suffix(".weights"))
 
 
 def read_networks(entries: dict[str, Any], path: Path) -> dict[str, Network]:
-    halves = np.fromfile(path.with_suffix(".weights"), _HALF)
+    halves = np.fromfile(path.with_suffix(".weights"), HALF)
     # Every array is a whole number of vectors, so they all start on a vector boundary.
     values, start, networks = aligned_empty(halves.shape, np.float32), 0, {}
     values[:] = halves
@@ -108,13 +113,10 @@ def read_networks(entries: dict[str, Any], path: Path) -> dict[str, Network]:
 def read_model(path: Path) -> Model:
     content = json.loads(path.read_text(encoding="utf-8"))
     networks = read_networks(content["networks"], path)
-
-    def prior(name: str) -> Prior:
-        return Prior(content[name]["weights"], np.array(content[name]["levels"], np.float32), content[name]["overhang"])
-
-    company = Company(networks["company"], prior("company")) if "company" in networks else None
+    company = Company(networks["company"], prior_of(content["company"])) if "company" in networks else None
     calibration = Calibration(**content["calibration"])
-    return Model(networks["first"], prior("whole"), prior("islands"), calibration, company, networks.get("quick"))
+    whole, islands = prior_of(content["whole"]), prior_of(content["islands"])
+    return Model(networks["first"], whole, islands, calibration, company, networks.get("quick"))
 
 
 def shipped_model(type: str) -> Model:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -268,11 +268,13 @@ def evidence_in(family: Family) -> list[Evidence]:
     return [read_structure_model()]
 
 
-def reading_of(family: Family, translation: Translation | None, model: Model | None) -> Reading:
+def reading_of(
+    family: Family, translation: Translation | None, model: Model | None, more: Sequence[Evidence] = ()
+) -> Reading:
     if translation is not None:
         return CodonReading(family, translation, model or shipped_model("protein"))
     model = model or shipped_model(family.type)
-    outputs = outputs_of_family(model.network, family, evidence_in(family))
+    outputs = outputs_of_family(model.network, family, [*evidence_in(family), *more])
     if has_structure(family).any():
         from dialign.backends.posterior.structures import StructureReading
 

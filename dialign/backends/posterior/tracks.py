@@ -28,7 +28,7 @@ class Evidence(Protocol):
         """Those of the records that are to speak for all."""
 
     def corrections(self, family: Family, outputs: np.ndarray) -> np.ndarray:
-        """[position, output], to be added to the network's. They are NaN where nothing is known."""
+        """[position, output], to be added to the network's or to follow them; NaN where nothing is known."""
 
 
 class Outputs(NamedTuple):
@@ -97,13 +97,15 @@ def _mean_corrections(evidence: Evidence, members: _Members, outputs: np.ndarray
     for row, own in enumerate(members.rows):
         speakers = [own[one] for one in evidence.witnesses(family.records[own.start : own.stop])]
         chosen += speakers or [row for _ in evidence.witnesses(family.records[row : row + 1])]
-    sums = np.zeros((family.offsets[len(members.rows)], OUTPUTS), np.float32)
+    size = family.offsets[len(members.rows)]
     if not chosen:
-        return sums
+        return np.zeros((size, OUTPUTS), np.float32)
     positions = concatenated_ranges(family.offsets[chosen], family.lengths[chosen])
     corrections, target = evidence.corrections(family.subset(chosen), outputs[positions]), members.target[positions]
+    sums = np.zeros((size, corrections.shape[1]), np.float32)
     is_known = (target >= 0) & ~np.isnan(corrections[:, 0])
-    np.add.at(sums, target[is_known], corrections[is_known])
+    for held in np.split(np.flatnonzero(is_known), np.cumsum(is_known)[np.cumsum(family.lengths[chosen])[:-1] - 1]):
+        sums[target[held]] += corrections[held]
     return sums / np.bincount(target[is_known], minlength=len(sums)).clip(1).astype(np.float32)[:, None]
 
 
@@ -112,7 +114,8 @@ def outputs_of_family(network: Network, family: Family, evidence: Sequence[Evide
     outputs = _network_outputs(network, members.family)
     of_letters = informed = outputs if members.family is family else _with_leaders_averaged(members, outputs)
     for one in evidence:
-        informed = informed + _mean_corrections(one, members, outputs)
+        narrower, wider = sorted((informed, _mean_corrections(one, members, outputs)), key=lambda own: own.shape[1])
+        informed = wider + np.pad(narrower, ((0, 0), (0, wider.shape[1] - narrower.shape[1])))
     return Outputs(of_letters, informed)
 
 
