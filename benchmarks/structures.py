@@ -22,7 +22,7 @@ import numpy as np
 import dialign
 from dialign.core.sequences import AMINO_ACIDS
 from dialign.io.folders import stem_of
-from dialign.io.structures import structure_files, structure_of, structure_text
+from dialign.io.structures import structure_files, structure_text
 
 COMMAND = [sys.executable, "-m", "dialign", "msa", "--threads", "1", "-q"]
 EDGES = [0.4, 0.6, 0.8, 0.9, 0.95]
@@ -83,7 +83,7 @@ def judge(options: argparse.Namespace, folder: Path) -> None:
 def write_copy(source: Path, target: Path, random: np.random.Generator) -> None:
     import gemmi
 
-    structure = structure_of(structure_text(source), str(source))
+    structure = gemmi.read_structure(str(source))
     structure.remove_ligands_and_waters()
     structure.clear_sequences()
     chain = structure[0][0]

@@ -129,4 +129,5 @@ def trimmed(layout: Layout, confidence: np.ndarray, least: tuple[float, float], 
     column_of = (np.cumsum(is_kept) - 1)[rest.column_of[stays]]
     sure = confidence[np.repeat(rows, layout.family.lengths)][stays]
     result = Layout.of(_with_ranges_trimmed(rest.family, stays), column_of, rest.aligned[stays], sure, len(columns))
-    return Trimmed(Alignment(replace(result, in_codons=layout.in_codons)), columns, strays)
+    annotation = rest.annotation and rest.annotation.for_columns(columns, layout.width)
+    return Trimmed(Alignment(replace(result, in_codons=layout.in_codons, annotation=annotation)), columns, strays)

@@ -28,6 +28,7 @@ from dialign.coding.strand import looks_coding
 from dialign.core.alignment import Alignment, layout_of, with_records
 from dialign.core.anchors import Anchor, anchor_diagonals
 from dialign.core.diagonals import LONG_CELLS
+from dialign.core.placeholders import disguised, revealed, revealed_record
 from dialign.core.sequences import Family, Record, guess_type
 from dialign.core.text import PathLike
 from dialign.errors import InputError, require
@@ -51,6 +52,7 @@ def align(
     sequences: Sequences,
     *,
     structures: Structures | None = None,
+    b_factors: str = "auto",
     backend: str | Backend = "posterior",
     type: str | None = None,
     translate: bool = False,
@@ -73,7 +75,8 @@ def align(
     """Align a family, given as a path, strings, a dict of them, or Biopython records.
 
     PDB and mmCIF files, as a list of paths or a folder, give their protein chains. `structures` names such files for
-    sequences that come from elsewhere; they are matched by name, and else by sequence.
+    sequences that come from elsewhere; they are matched by name, and else by sequence. `b_factors` says whether that
+    column is a `plddt`, whose low values have no place, or `plain`.
 
     `backend` is a name or a `Backend` with its own settings. `translate` scores DNA as peptides in all six frames, and
     `mixed` as whichever of bases and peptides is stronger. `cds` says that each sequence is coding throughout, so that
@@ -136,6 +139,7 @@ def numbered_alignments(
     numbers: Sequence[int],
     sequences: Sequences,
     structures: Structures | None,
+    b_factors: str,
     backend: str | Backend,
     type: str | None,
     translate: bool,
@@ -159,7 +163,7 @@ def numbered_alignments(
         require(settings.gives.probabilities and settings.refines, "replicates need the posterior back end, refined")
         require(not settings.keep_diagonals, "replicates keep no diagonals, so they have no table of those and no page")
     check_backend(structures, settings)
-    family = with_structures(family_of(sequences, type, max_memory), structures)
+    family = disguised(with_structures(family_of(sequences, type, max_memory), structures, b_factors))
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
     check_size(family, settings)
@@ -181,8 +185,8 @@ def numbered_alignments(
         from dialign.msa.family import alignments_of
 
         alignments = alignments_of(family, settings, numbers, may_fold=type is None and not is_coding)
-    yield _checked(next(alignments), settings, known=known)
-    yield from alignments
+    yield revealed(_checked(next(alignments), settings, known=known))
+    yield from map(revealed, alignments)
 
 
 def _checked(alignment: Alignment, settings: Settings, first: int = 0, known: Sequence[int] = ()) -> Alignment:
@@ -196,6 +200,7 @@ def align_pair(
     second: Sequences | None = None,
     *,
     structures: Structures | None = None,
+    b_factors: str = "auto",
     backend: str | Backend = "gap4",
     type: str | None = None,
     translate: bool = False,
@@ -212,11 +217,12 @@ def align_pair(
     backend = "posterior" if structures and backend == "gap4" else backend
     settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory)
     check_backend(structures, settings)
-    family = with_structures(pair_of(sequences, second, type, max_memory), structures)
+    family = with_structures(pair_of(sequences, second, type, max_memory), structures, b_factors)
     check_pair(family, settings)
     family = oriented(family, settings.translation, adjust_direction)
     warn_of_rotations(family)
-    return align_two(family, settings)
+    pair = align_two(disguised(family) if settings.gives.probabilities else family, settings)
+    return replace(pair, alignment=revealed(pair.alignment))
 
 
 def find_frames(
@@ -269,6 +275,7 @@ def add(
     merge: bool | None = None,
     keep_length: bool = False,
     structures: Structures | None = None,
+    b_factors: str = "auto",
     backend: str | Backend = "posterior",
     type: str | None = None,
     translate: bool = False,
@@ -307,7 +314,7 @@ def add(
         with naming(new):
             check_same_kind(base, records)
     check_backend(structures, settings)
-    together = with_structures(Family(base.records + records, base.type), structures)
+    together = disguised(with_structures(Family(base.records + records, base.type), structures, b_factors))
     base = with_records(base, together.records[: len(base)])
     other = other and with_records(other, together.records[len(base) :])
     check_size(together, settings, 3.0 * len(together) * base.width)
@@ -325,6 +332,6 @@ def add(
 
         added = together.subset(range(len(base), len(together)))
         result, cuts = add_to(base, other or added, settings, keep_length)
-        addition = Addition(result, dropped_from(added, cuts))
-    _checked(addition.alignment, settings, len(base), known)
-    return addition
+        addition = Addition(result, dropped_from(Family(tuple(map(revealed_record, added.records)), added.type), cuts))
+    result = Alignment(layout_of(addition.alignment).annotated_as(layout_of(base)))
+    return replace(addition, alignment=revealed(_checked(result, settings, len(base), known)))

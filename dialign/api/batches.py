@@ -14,8 +14,8 @@ from dialign.api.aligning import with_defaults
 from dialign.api.inputs import translation_of
 from dialign.api.jobs import Job, Outcome, Result
 from dialign.api.journal import SUMMARY, Journal, digest
-from dialign.api.structures import Library, check_backend, tell_of_structures
-from dialign.api.workers import on_cluster, on_this_machine, pickled
+from dialign.api.structures import Library, check_b_factors, check_backend, tell_of_structures, with_factors_settled
+from dialign.api.workers import can_spawn, on_cluster, on_this_machine, pickled
 from dialign.backends.registry import BACKENDS, backend_of
 from dialign.core.sequences import Family, Record
 from dialign.core.text import PathLike
@@ -36,6 +36,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     left_out = ("sequences", "structures", "threads", "max_memory", "scheduler")
     full = {name: value for name, value in with_defaults([], options).items() if name not in left_out}
     require(full["anchors"] is None, "anchors belong to one family, so a batch cannot take them")
+    check_b_factors(full["b_factors"])
     full["backend"] = backend_of(full["backend"])
     translation = translation_of(full["translate"], full["mixed"], full["genetic_code"], full["cds"])
     settings = Settings(
@@ -117,6 +118,7 @@ def batch(
 
     With `scheduler`, the address of a Dask scheduler,
     its workers do the work; otherwise `threads` processes here, so a calling script needs a `__main__` guard.
+    Where no process can be started, threads do the work.
     """
     check_format(format, unaligned)
     structures = options.get("structures")
@@ -126,8 +128,8 @@ def batch(
     workers = min(thread_count(threads), len(files))
     outputs, journal = _prepared(files, Path(folder), usual_extension(format)), Journal(Path(folder))
     sent = options | {"max_memory": max_memory if scheduler else memory}
-    shipped = pickled(sent, bool(scheduler)) if scheduler or workers > 1 else sent
-    library = Library(structures) if structures else None
+    shipped = pickled(sent, bool(scheduler)) if scheduler or (workers > 1 and can_spawn()) else sent
+    library = Library(structures, options["b_factors"]) if structures else None
     sources = dict.fromkeys(files, "")
     outcomes: dict[str, Outcome] = {}
 
@@ -149,7 +151,7 @@ def batch(
                 if done := journal.unchanged(outputs[name], sources[name], memory):
                     finish(Result(done))
                     continue
-                records = records or _records(text, path)
+                records = with_factors_settled(records or _records(text, path), options["b_factors"])
                 tell_of_structures(records)
             except DialignError as error:
                 finish(Result(Outcome(name, "failed", message=str(error))))

@@ -114,6 +114,7 @@ def trim(
     confidence, stretches = _confidence(layout, settings, genetic_code), list[MaskedStretch]()
     if mask_rows:
         layout, stretches = _with_rows_masked(layout, confidence)
+    layout = replace(layout, annotation=layout_of(given).annotation)
     result = replace(trimmed(layout, confidence, (min_confidence, min_occupancy), remove_strays), masked=stretches)
     log.info("%s of %s columns are kept", f"{len(result.columns):,}", f"{layout.width:,}")
     if kept := [stray.sequence for stray in result.strays if not stray.removed]:

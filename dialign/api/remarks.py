@@ -16,10 +16,19 @@ class Remarks:
         self.notes: list[str] = []
         # By the words before them: the first few names, the count of all, and the words after.
         self.rows: dict[str, tuple[list[str], int, str]] = {}
+        self.mild: set[str] = set()  # those of the words before that start a note, and not a warning
         self.spans: Counter[tuple[int, int]] = Counter()  # of the claims of rows: the first column and the last
 
-    def add(self, before: str, names: Sequence[str], after: str = "", count: int | None = None) -> None:
+    def add(
+        self,
+        before: str,
+        names: Sequence[str],
+        after: str = "",
+        count: int | None = None,
+        is_note: bool = False,
+    ) -> None:
         if names:
+            self.mild.update([before] * is_note)
             earlier, so_far, advice = self.rows.get(before, ([], 0, ""))
             self.rows[before] = [*earlier, *names][:NAMES_SHOWN], so_far + (count or len(names)), advice or after
 
@@ -29,7 +38,7 @@ class Remarks:
             log.info("%s", note)
         self.spans.update(other.spans)
         for before, (names, count, after) in other.rows.items():
-            self.add(before, names, after, count)
+            self.add(before, names, after, count, before in other.mild)
 
     def family_sizes(self) -> list[int]:
         """Of the groups of rows whose claims lie apart from those of all others. The largest comes first."""
@@ -46,7 +55,7 @@ class Remarks:
         for note in self.notes:
             log.info("%s", note)
         for before, (names, count, after) in self.rows.items():
-            warn(before + some_of(names, count) + after)
+            (log.info if before in self.mild else warn)(before + some_of(names, count) + after)
 
 
 def _in_words(misfit: Misfit, records: Sequence[Record]) -> str:

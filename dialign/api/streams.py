@@ -203,10 +203,13 @@ class _Adder:
     def __call__(self, numbered: tuple[Family, int]) -> _Added:
         from dialign.msa.finish.stage import kept_of
         from dialign.msa.place.addition import dropped_from
+        from dialign.msa.place.copies import OTHER_COPIES, other_copies
 
         base, route = self.guide.base, self.guide.route
         chunk, remarks = self.turner(*numbered)
-        layout, cuts, lost = kept_of(chunk, self.guide.placed(chunk, keeps_length=True), base.width, route)
+        runs = self.guide.placed(chunk, keeps_length=True)
+        layout, cuts, lost = kept_of(chunk, runs, base.width, route)
+        remarks.add(OTHER_COPIES, other_copies(self.guide.placer, chunk, runs), is_note=True)
         with collected() as warnings:
             rows = self.style.rows(layout, False) if layout else []
         gaps = "-" * (len(self.style.query.column_of) if self.style.format == "a3m" else base.width)

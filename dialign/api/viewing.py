@@ -44,6 +44,7 @@ def render(
     width: int = 80,
     command: str | None = None,
     structures: Structures | None = None,
+    b_factors: str = "auto",
 ) -> bytes:
     """A result as `svg`, `png` or `pdf`; whatever holds an alignment also as `html`, `text` or coloured `ansi`.
 
@@ -56,7 +57,7 @@ def render(
     if not isinstance(subject, Alignment | Frames):
         return _plot(subject, format)
     alignment, frames = (subject.alignment, subject) if isinstance(subject, Frames) else (subject, None)
-    alignment = structured(alignment, structures)
+    alignment = structured(alignment, structures, None, b_factors)
     first, last = columns or (1, alignment.width)
     require(1 <= first <= min(last, alignment.width), f"columns must rise, and start from 1 to {alignment.width}")
     require(width >= 10, f"the width must be at least 10, not {width}")

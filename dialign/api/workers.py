@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import multiprocessing
+import os
 import pickle
 import queue
 import sys
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -30,12 +32,26 @@ def _has_room(job: Job, running: list[Job], workers: int, memory: int) -> bool:
     return len(running) < 2 * workers and sum(largest) + workers * INTERPRETER_BYTES <= memory
 
 
+def can_spawn() -> bool:
+    """A daemonic worker may have no children, and a child must be able to read the script that started it."""
+    main = sys.modules.get("__main__")
+    script = getattr(main, "__file__", None) if getattr(main, "__spec__", None) is None else None
+    return not multiprocessing.current_process().daemon and (script is None or os.path.isfile(script))
+
+
+def _pool(workers: int) -> Executor:
+    with contextlib.suppress(OSError, NotImplementedError):  # no semaphores
+        if can_spawn():
+            return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), serve_parent)
+    return ThreadPoolExecutor(workers)
+
+
 def _in_pool(jobs: Iterator[Job], workers: int, memory: int, lost: list[Job]) -> Iterator[Result]:
     """Stops early if a process dies, and leaves the jobs that were under way in `lost`.
 
     A job waits until `memory` has room for it, so its result does not depend on what runs beside it.
     """
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), serve_parent)
+    pool = _pool(workers)
     running: dict[Future[Result], Job] = {}
     try:
         for job in itertools.chain(jobs, [None]):

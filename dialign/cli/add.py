@@ -15,7 +15,7 @@ from dialign.cli.subcommands import subcommand
 from dialign.errors import require
 from dialign.io.chunks import reader_of
 from dialign.io.empty_rows import without_empty_rows
-from dialign.io.formats import check_format, format_of
+from dialign.io.formats import check_format, format_for
 from dialign.io.output import check_outputs, write_output, writing
 from dialign.io.reading import text_limit
 from dialign.io.tables import table, table_lines
@@ -91,11 +91,13 @@ def command(
       dialign add seed.afa new.fa -o all.afa
       dialign add seed.afa reads.fa --keep-length --dropped dropped.tsv
     """
-    format = format or format_of(output)
+    format = format or format_for(output)
     check_format(format, unaligned)
     require(settings["keep_length"] or not dropped, "--dropped needs --keep-length")
     superposed = options.take_superposed(settings)
-    check_outputs([output, dropped, superposed], [alignment, new, *options.settings_files(settings)])
+    check_outputs(
+        [output, dropped, options.superposed_file(superposed)], [alignment, new, *options.settings_files(settings)]
+    )
     backend = options.take_backend(settings)
     drops_empty = settings.pop("drop_empty")
     reader = reader_of([new], text_limit(settings["max_memory"]))

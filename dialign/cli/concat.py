@@ -11,7 +11,7 @@ from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.errors import require
 from dialign.io.folders import files_by_stem
-from dialign.io.formats import check_format, format_of
+from dialign.io.formats import check_format, format_for, format_of
 from dialign.io.names import with_names_for
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import table
@@ -61,7 +61,7 @@ def command(inputs: tuple[str, ...], output: str | None, format: str | None, una
       dialign concat aligned/ --species '^[^|]+' -o matrix.phy
       iqtree2 -s matrix.phy -p matrix.phy.partitions
     """
-    format, by_position = format or format_of(output), settings.pop("by_codon_position")
+    format, by_position = format or format_for(output), settings.pop("by_codon_position")
     stem = None if output in (None, "-") or str(output).startswith("/dev/") else output
     partitions = settings.pop("partitions") or (stem and stem + ".partitions")
     occupancy = settings.pop("occupancy") or (stem and stem + ".occupancy.tsv")

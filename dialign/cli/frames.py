@@ -8,6 +8,7 @@ from dialign.api.aligning import find_frames
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.core.text import extension_of
+from dialign.io.extensions import refuse_other_formats
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import frames_gff3, frames_peptides, frames_summary, frames_table
 from dialign.runtime.events import log
@@ -42,6 +43,7 @@ def command(source: str, output: str | None, format: str | None, **settings: Any
       dialign frames genes.fa
       dialign frames mitochondria.fa --genetic-code 2 -o genes.gff3
     """
+    refuse_other_formats(None if format else output, "reading frames", [*_EXTENSIONS, ".tsv"])
     format = format or _EXTENSIONS.get(extension_of(output), "table")
     check_outputs([output], [source, *options.settings_files(settings)])
     backend = options.take_backend(settings)

@@ -23,7 +23,8 @@ from dialign.errors import require
 from dialign.io.chunks import reader_of
 from dialign.io.empty_rows import without_empty_rows
 from dialign.io.ensembles import ensemble_text, is_pattern, path_of
-from dialign.io.formats import check_format, format_of
+from dialign.io.extensions import refuse_other_formats
+from dialign.io.formats import check_format, format_for
 from dialign.io.names import with_names_for
 from dialign.io.output import check_outputs, write_output, writing
 from dialign.io.reading import naming, text_limit
@@ -76,7 +77,7 @@ def _write(
     alignment: Alignment, write: Callable[[str], None], paths: _Paths, style: _Style, settings: dict[str, Any]
 ) -> None:
     """The alignment's text goes to `write`, and the other results to their `paths`."""
-    formats = [style.format, *(format_of(paths[name]) for name in ("peptides", "codons") if paths[name])]
+    formats = [style.format, *(format_for(paths[name]) for name in ("peptides", "codons") if paths[name])]
     alignment = with_names_for(alignment, formats) if any(paths.values()) else alignment
     if paths["diagonals"]:
         write_output(paths["diagonals"], diagonals_table(alignment))
@@ -199,12 +200,14 @@ def command(
       dialign msa loci.fa --translate --report loci.html
       dialign msa family.fa --replicates 16 -o draw@.afa
     """
-    paths, format = {name: settings.pop(name) for name in _EXTRAS}, format or format_of(output)
+    paths, format = {name: settings.pop(name) for name in _EXTRAS}, format or format_for(output)
     paths["superposed"] = options.take_superposed(settings)
     translated = settings["translate"] or settings["mixed"] or settings["cds"]
     style = _Style(format, unaligned, order, settings.pop("trim"), settings.pop("drop_empty"), translated)
     require(style.trims or not paths["trim_columns"], "--trim-columns needs --trim")
     check_format(format, unaligned)
+    for name in ("peptides", "codons"):
+        refuse_other_formats(paths[name], "an alignment")
     require(
         translated or not (paths["peptides"] or paths["codons"]), "--peptides and --codons need --cds or --translate"
     )
@@ -216,7 +219,8 @@ def command(
     count = settings.pop("replicates")
     files = _of_replicates(output, paths, count, format) if count else {"": (output, paths)}
     is_ensemble = count and not is_pattern(output)
-    outputs = [path for own, others in files.values() for path in (own, *others.values())]
+    outputs = [own for own, _ in files.values()] + [others[name] for _, others in files.values() for name in _EXTRAS]
+    outputs += [options.superposed_file(others["superposed"]) for _, others in files.values()]
     changes = {name: settings.pop(name) for name in ("rotate", "turn_inversions")}
     listing = _listing_of(settings.pop("rearranged"), output, any(changes.values()))
     require(not (settings["anchors"] and any(changes.values())), "anchors refer to the sequences as given")

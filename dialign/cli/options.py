@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from dialign.api.structures import B_FACTORS
 from dialign.api.viewing import PICTURES
 from dialign.backends.base import Backend
 from dialign.backends.dialign import WEIGHTINGS
@@ -21,7 +22,7 @@ from dialign.core.text import extension_of
 from dialign.errors import require
 from dialign.io.formats import WRITERS
 from dialign.io.structures import structure_files
-from dialign.io.superposed import superposed_format
+from dialign.io.superposed import FOLDER, superposed_format
 from dialign.msa.settings import MIN_CONFIDENCE, STRATEGIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -71,15 +72,27 @@ plot = option("--plot", type=FILE, metavar="FILE", help="Also draw a plot: .svg,
 reference = option(
     "--reference", type=FILE, metavar="FILE", help="A trusted alignment; its upper-case residues are scored."
 )
-structures = option(
-    "--structures",
-    type=FILE,
-    multiple=True,
-    metavar="PATH",
-    help="PDB or mmCIF files, or a folder of them, for the proteins that match by name or by sequence.",
+structures = together(
+    option(
+        "--structures",
+        type=FILE,
+        multiple=True,
+        metavar="PATH",
+        help="PDB or mmCIF files, or a folder of them, for the proteins that match by name or by sequence.",
+    ),
+    option(
+        "--b-factors",
+        type=click.Choice(B_FACTORS),
+        default=B_FACTORS[0],
+        show_default=True,
+        help="Whether that column of a structure is a pLDDT, whose low values have no place.",
+    ),
 )
 superposed = option(
-    "--superposed", type=FILE, metavar="FILE", help="Also write the structures in one frame: .pdb or .cif."
+    "--superposed",
+    type=FILE,
+    metavar="PATH",
+    help="Also write the structures in one frame: .pdb, .cif, or a folder with a file for each.",
 )
 genetic_code = option(
     "--genetic-code",
@@ -217,6 +230,11 @@ def take_superposed(options: dict[str, Any]) -> str | None:
     if path := options.pop("superposed"):
         superposed_format(path)
     return path
+
+
+def superposed_file(path: str | None) -> str | None:
+    """None for a folder, whose files are checked once their names are known."""
+    return path if path and superposed_format(path) != FOLDER else None
 
 
 def take_backend(options: dict[str, Any]) -> Backend:

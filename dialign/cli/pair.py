@@ -14,10 +14,10 @@ from dialign.api.viewing import render
 from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.errors import require
-from dialign.io.formats import WRITERS, check_format, format_of
+from dialign.io.formats import WRITERS, check_format, format_for
 from dialign.io.output import check_outputs, write_output
 from dialign.io.results import pair_json
-from dialign.io.structures import is_structure_name
+from dialign.io.structures import is_structure_file
 from dialign.msa.pairwise import check_pair
 from dialign.report.analysis_text import significance_line
 from dialign.runtime.events import log
@@ -26,7 +26,7 @@ from dialign.runtime.events import log
 def _is_for_structures(settings: dict[str, Any], sources: list[str | None]) -> bool:
     """Whether structures are given, and nothing asks for a back end that reads only letters."""
     is_open = click.get_current_context().get_parameter_source("backend") is ParameterSource.DEFAULT
-    is_given = settings["structures"] or any(path and is_structure_name(path) for path in sources)
+    is_given = settings["structures"] or any(path and is_structure_file(path) for path in sources)
     return bool(is_given) and is_open and options.suit(settings, "posterior")
 
 
@@ -74,11 +74,13 @@ def command(
     )
     require(not (as_json and format), "choose one of --json and --format")
     as_json = format is None and options.wants_json(as_json, output)
-    format, picture = format or format_of(output, "text"), options.picture_format(plot)
+    format, picture = format or format_for(None if as_json else output, "text"), options.picture_format(plot)
     require(unaligned == "lower" or not (as_json or format == "text"), "--unaligned needs an alignment format")
     check_format("fasta" if format == "text" else format, unaligned)
     superposed = options.take_superposed(settings)
-    check_outputs([output, plot, superposed], [source, second, *options.settings_files(settings)])
+    check_outputs(
+        [output, plot, options.superposed_file(superposed)], [source, second, *options.settings_files(settings)]
+    )
     require(not (judged and settings["structures"]), "--significance shuffles letters, and cannot use structures")
     if not judged and _is_for_structures(settings, [source, second]):
         settings["backend"] = "posterior"

@@ -56,8 +56,8 @@ def command(test: str, reference: str | None, output: str | None, as_json: bool,
         raise click.UsageError("give a reference alignment REF, or --structures")
     require(structures or not superposed, "--superposed needs --structures")
     as_json = options.wants_json(as_json, output)
-    check_outputs([output, superposed], [test, reference, *options.settings_files(settings)])
-    alignment = structured(test, structures, max_memory) if structures else test
+    check_outputs([output, options.superposed_file(superposed)], [test, reference, *options.settings_files(settings)])
+    alignment = structured(test, structures, max_memory, settings["b_factors"]) if structures else test
     shares = asdict(score(alignment, reference, max_memory=max_memory)) if reference else {}
     by_structures = lddt(alignment) if structures else None
     if superposed:

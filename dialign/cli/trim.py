@@ -10,7 +10,7 @@ from dialign.cli import options
 from dialign.cli.subcommands import subcommand
 from dialign.errors import require
 from dialign.io.empty_rows import without_empty_rows
-from dialign.io.formats import check_format, format_of
+from dialign.io.formats import check_format, format_for
 from dialign.io.output import check_outputs, write_output
 from dialign.io.tables import columns_table, table
 
@@ -53,7 +53,7 @@ def command(
       dialign trim family.afa -o trimmed.afa --columns columns.tsv
       dialign trim genes.afa --min-occupancy 0.5 --remove-strays
     """
-    columns, strays, format = settings.pop("columns"), settings.pop("strays"), format or format_of(output)
+    columns, strays, format = settings.pop("columns"), settings.pop("strays"), format or format_for(output)
     check_format(format, unaligned)
     masked = settings.pop("masked")
     require(settings["mask_rows"] or not masked, "--masked needs --mask-rows")

@@ -12,7 +12,7 @@ from dialign.core.sequences import Record
 from dialign.scoring.genetic_codes import translate
 
 # Two segments closer than this, in different frames, are a frameshift; an intron is longer.
-_SHORTEST_INTRON = 30
+SHORTEST_INTRON = 30
 
 
 class FrameSummary(NamedTuple):
@@ -83,7 +83,7 @@ def _summary(name: str, segments: list[Segment]) -> FrameSummary:
     shifts = tuple(
         (left.end + right.start) // 2
         for left, right in pairwise(segments)
-        if left.strand == right.strand and left.frame != right.frame and right.start - left.end <= _SHORTEST_INTRON
+        if left.strand == right.strand and left.frame != right.frame and right.start - left.end <= SHORTEST_INTRON
     )
     strand, frame = max(weights, key=lambda key: weights[key])
     return FrameSummary(name, strand, frame, sum(one.end - one.start + 1 for one in segments), shifts)

@@ -93,21 +93,22 @@ def _span(stretch: _Open, row: Layout, gene: tuple[int, int], usual: np.ndarray,
 
 
 def _by_homologues(family: Family, stretches: list[_Open], settings: Settings) -> np.ndarray | None:
-    """None unless most of the open stretches end at a stop, and together."""
+    """None unless most of the open stretches end together. Genes are often given without their stop."""
     proteins = Family(tuple(Record("", one.peptide or "X") for one in stretches), "protein")
     with collected():
         layout = layout_of(align_family(proteins, replace(settings, translation=None, keep_diagonals=False)))
     usual = np.append(0, np.cumsum(2 * np.bincount(layout.column_of) > len(family)))
     lasts = layout.column_of[proteins.offsets[1:] - 1]
     last = int(np.sort(lasts)[len(lasts) // 2])
-    is_whole = np.array([one.has_stop and len(one.peptide) >= _SHORTEST for one in stretches])
+    is_whole = np.array([len(one.peptide) >= _SHORTEST for one in stretches])
     agrees = is_whole & (np.abs(lasts - last) <= _SLACK)
     is_start = proteins.codes == AMINO_ACIDS.index("M")
     starts = np.flatnonzero(2 * np.bincount(layout.column_of, is_start) > len(family))
     if 2 * agrees.sum() <= len(family) or len(starts) == 0:
         return None
     # Homologues that were given from their first codon on, or are alike before a methionine, may not start with one.
-    is_cut = np.mean([one.start < 3 for one in stretches]) > 0.5 and 3 * usual[starts[0]] > usual[last]
+    longest_head = usual[last] / 3 if np.mean([one.has_stop for one in stretches]) > 0.5 else 0
+    is_cut = np.mean([one.start < 3 for one in stretches]) > 0.5 and usual[starts[0]] > longest_head
     gene = (0 if is_cut else int(starts[0]), last)
     rows = (layout.take(np.array([row])) for row in range(len(family)))
     sizes = zip(stretches, rows, family.lengths.tolist(), strict=True)

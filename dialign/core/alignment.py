@@ -134,10 +134,10 @@ class Alignment:
 
     def write(self, path: PathLike, format: str | None = None, *, unaligned: str = "lower") -> None:
         """Write the file whole or not at all. Without `format`, the extension decides, else FASTA."""
-        from dialign.io.formats import format_of
+        from dialign.io.formats import format_for
         from dialign.io.output import write_output
 
-        write_output(path, self.format(format or format_of(path), unaligned=unaligned))
+        write_output(path, self.format(format or format_for(path), unaligned=unaligned))
 
     def to_biopython(self, *, unaligned: str = "lower") -> MultipleSeqAlignment:
         from Bio.Align import MultipleSeqAlignment

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dialign.core.annotation import Annotation
 from dialign.core.diagonals import Trace
 from dialign.core.misfits import Misfit
 from dialign.core.runs import Runs
@@ -38,6 +39,7 @@ class Layout:
     is_folded: bool = False  # it was aligned as structural RNA, whatever its letters
     coding: tuple[int, int] | None = None  # of transcripts: the first column of codons, and the one after the last
     misfits: tuple[Misfit, ...] | None = None  # None until it has been audited
+    annotation: Annotation | None = None
 
     @classmethod
     def of(
@@ -139,7 +141,22 @@ class Layout:
         keys = self.column_of.astype(np.int64) // unit * (len(self.family) + 1) + order
         kept, rank = np.unique(keys, return_inverse=True)
         column_of = unit * rank + self.column_of % unit
-        return Layout.of(self.family, column_of, self.aligned, self.confidence, unit * len(kept))
+        layout = Layout.of(self.family, column_of, self.aligned, self.confidence, unit * len(kept))
+        return layout.annotated_as(self)
+
+    def annotated_as(self, base: Layout) -> Layout:
+        """Its first rows are those of `base`, whose annotation goes to the first new column of each old one."""
+        if base.annotation is None:
+            return self
+        source, columns = np.full(self.width, -1), self.column_of[: len(base.column_of)]
+        first = np.full(base.width, self.width)
+        np.minimum.at(first, base.column_of, columns)
+        source[first[first < self.width]] = np.flatnonzero(first < self.width)
+        # A column of gaps follows the one before it, if it is still there.
+        for column in np.flatnonzero(first == self.width).tolist():
+            if (place := first[column - 1] + 1 if column else 0) < self.width and source[place] < 0:
+                first[column], source[place] = place, column
+        return replace(self, annotation=base.annotation.for_columns(source, base.width))
 
     def unpadded(self) -> Layout:
         """Without the columns that only fill up a codon."""
@@ -159,6 +176,7 @@ class Layout:
         offsets = self.family.offsets
         runs = self.runs.chosen_runs(offsets[:-1][chosen], offsets[1:][chosen])
         rows = Layout(self.family.subset(chosen), self.runs.take(runs), self.claimed[runs], self.has_confidence)
+        rows = replace(rows, annotation=self.annotation and self.annotation.for_rows(chosen % len(self.family)))
         return replace(rows, least_width=self.width, in_codons=self.in_codons, padding=self.padding, coding=self.coding)
 
     def are_coding(self, columns: np.ndarray) -> np.ndarray:

@@ -79,6 +79,13 @@ class Backbone(NamedTuple):
     path: str = ""
     chain: str = ""
     text: str | None = None  # of a file that cannot be read again
+    factors: np.ndarray | None = None  # [residue]: the column of B-factors, until it is settled what that means
+    is_predicted: bool = False  # they look like a pLDDT
+    letters: np.ndarray | None = None  # [residue]: the true ones, while the record has others in their place
+
+    def part(self, kept: slice | np.ndarray) -> Backbone:
+        factors, letters = (None if one is None else one[kept] for one in (self.factors, self.letters))
+        return self._replace(points=self.points[kept], factors=factors, letters=letters)
 
 
 @dataclass(frozen=True)
@@ -118,8 +125,7 @@ class Record:
         return len(self.residues)
 
     def _part(self, residues: str, kept: slice | np.ndarray, origin: Origin | None = None) -> Record:
-        backbone = self._backbone and self._backbone._replace(points=self._backbone.points[kept])
-        return Record(self.header, residues, _backbone=backbone, _origin=origin)
+        return Record(self.header, residues, _backbone=self._backbone and self._backbone.part(kept), _origin=origin)
 
     def reverse_complement(self, type: str = "dna") -> Record:
         return Record(self.header, self.residues.translate(_COMPLEMENTS[type])[::-1])

@@ -14,7 +14,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import IO, Any
 
 from dialign.errors import InputError, LimitError
@@ -150,10 +150,16 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        try:
-            return data.decode("cp1252")  # Latin-1, and the quotes and dashes that Windows adds to it
-        except UnicodeDecodeError:
-            return data.decode("latin-1")
+        # Files that were joined may each have had their own encoding.
+        return "".join(map(_decoded_line, data.splitlines(keepends=True)))
+
+
+def _decoded_line(line: bytes) -> str:
+    # Windows-1252 is Latin-1, with quotes and dashes in place of most of its control codes.
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return line.decode(encoding)
+    return line.decode("latin-1")
 
 
 def read_bytes(source: PathLike | IO[Any], limit: int = MOST_TEXT_BYTES) -> bytes:

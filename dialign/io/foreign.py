@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import io
+import os
 import re
+import tempfile
 import warnings
+from pathlib import Path
 from typing import IO, Any
 
+from dialign.core.text import extension_of
 from dialign.errors import InputError
+from dialign.io.folders import stem_of
 from dialign.io.rows import Row, header_of
+from dialign.io.stockholm import annotation_in
 
 _ALIGNMENTS = ("stockholm", "msf", "emboss", "fasta-m10", "mauve")
 _ENDING_IN_SLASHES = ("genbank", "embl", "imgt", "swiss", "stockholm")
@@ -39,18 +45,17 @@ def _rows(stream: IO[Any], format: str) -> list[Row]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if format in _ALIGNMENTS:
-                records = [record for block in AlignIO.parse(stream, format) for record in block]
-            else:
-                records = list(SeqIO.parse(stream, format))
+            blocks = AlignIO.parse(stream, format) if format in _ALIGNMENTS else [SeqIO.parse(stream, format)]
             return [
                 Row(
                     header_of(record),
                     str(record.seq) if record.seq.defined else "",
                     record.letter_annotations.get("posterior_probability"),
                     _coding_part(record),
+                    alignment=number,
                 )
-                for record in records
+                for number, block in enumerate(blocks)
+                for record in block
             ]
     except MemoryError:
         raise
@@ -65,11 +70,32 @@ def rows_of_text(text: str, format: str) -> list[Row]:
         raise InputError(f"the {format} file does not end with //, so it was cut short; fetch it again")
     lines = text.strip().split("\n")
     text = "\n".join(lines if format.startswith("pdb") else map(str.rstrip, lines)) + "\n"
-    return _rows(io.BytesIO(text.encode()) if format.endswith("xml") else io.StringIO(text), format)
+    rows = _rows(io.BytesIO(text.encode()) if format.endswith("xml") else io.StringIO(text), format)
+    if format == "stockholm" and rows:
+        names = [row.header.partition(" ")[0] for row in rows]
+        rows[0] = rows[0]._replace(annotation=annotation_in(text, names, len(rows[0].text)))
+    return rows
 
 
-def rows_of_binary(data: bytes, extension: str) -> list[Row] | None:
+def _rows_of_twobit(data: bytes) -> list[Row]:
+    """Biopython reads it only from a real file."""
+    try:
+        with tempfile.TemporaryFile() as file:
+            file.write(data)
+            file.seek(0)
+            return _rows(file, "twobit")
+    except OSError as error:
+        raise InputError("a 2bit file is read through a temporary one; set TMPDIR to a folder with room") from error
+
+
+def rows_of_binary(data: bytes, name: str) -> list[Row] | None:
     """None if it is of no binary format."""
     formats = [format for format, signature in _BINARY_SIGNATURES.items() if re.match(signature, data[:20])]
-    format = formats[0] if formats else _BY_EXTENSION.get(extension)
-    return _rows(io.BytesIO(data), format) if format else None
+    format = formats[0] if formats else _BY_EXTENSION.get(extension_of(name))
+    if format == "twobit":
+        return _rows_of_twobit(data)
+    rows = _rows(io.BytesIO(data), format) if format else None
+    # Both reads of a sample, or a whole plate, often have one name inside.
+    if rows and format == "abi" and os.path.isfile(name):
+        return [rows[0]._replace(header="_".join(stem_of(Path(name)).split()))]
+    return rows

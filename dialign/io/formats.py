@@ -15,7 +15,9 @@ from dialign.core.sequences import AMINO_ACIDS, as_bytes, offsets_of, owners, pl
 from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
 from dialign.io.empty_rows import warn_of_empty_rows
+from dialign.io.extensions import refuse_other_formats
 from dialign.io.names import unique_names
+from dialign.io.stockholm import stockholm_lines
 from dialign.runtime.events import some_of, warn
 from dialign.version import VERSION
 
@@ -100,40 +102,6 @@ def _phylip(alignment: Alignment, unaligned: str) -> Iterator[str]:
 
 def _strict_phylip(alignment: Alignment, unaligned: str) -> Iterator[str]:
     return phylip_lines(unique_names(alignment.records, "phylip-strict"), alignment.rows(unaligned), 10)
-
-
-def _probability_marks(probabilities: np.ndarray) -> np.ndarray:
-    """HMMER's code: the nearest tenth, and * from 0.95."""
-    return as_bytes("0123456789*")[np.clip(probabilities * 10 + 0.5, 0, 10).astype(int)]
-
-
-def match_columns(alignment: Alignment) -> np.ndarray:
-    """Columns in which at least half of the sequences are aligned."""
-    return 2 * layout_of(alignment).aligned_counts >= len(alignment)
-
-
-def _stockholm(alignment: Alignment, unaligned: str) -> Iterator[str]:
-    layout = layout_of(alignment)
-    names, shown = unique_names(alignment.records, "stockholm"), _shown_columns(alignment, unaligned)
-    margin, marks = max(max(map(len, names)) + 9, 13), None
-    yield from ("# STOCKHOLM 1.0", f"#=GF AU DIALIGN {VERSION}", "")
-    yield from (f"#=GS {n} DE {r.description}" for n, r in zip(names, alignment.records) if r.description)
-    if layout.confidence is not None:
-        kept = layout.aligned | (unaligned != "drop")
-        marks = layout.matrix(np.where(kept, _probability_marks(layout.confidence), ord(".")), ord("."))
-    for index, (name, row) in enumerate(zip(names, alignment.rows(unaligned), strict=True)):
-        yield name.ljust(margin) + row
-        if marks is not None:
-            yield f"#=GR {name} PP".ljust(margin) + _marks(marks[index, shown])
-    if (confidence := alignment.column_confidence) is not None:
-        yield "#=GC PP_cons".ljust(margin) + _marks(_probability_marks(confidence[shown]))
-    if layout.family.type == "rna" or layout.is_folded:
-        from dialign.scoring.common_fold import consensus_structure
-
-        if brackets := consensus_structure(layout, match_columns(alignment)):
-            yield "#=GC SS_cons".ljust(margin) + _marks(as_bytes(brackets)[shown])
-    yield "#=GC RF".ljust(margin) + _marks(np.where(match_columns(alignment)[shown], ord("x"), ord(".")))
-    yield "//"
 
 
 def _without(rows: list[str], letters: str, unknown: str, format: str) -> list[str]:
@@ -233,7 +201,8 @@ def _a3m(alignment: Alignment, unaligned: str) -> Iterator[str]:
     layout = layout_of(alignment)
     query = layout.take(np.zeros(1, int))
     rows = (row for index, some in enumerate(layout.batches()) for row in a3m_rows(some, query, index == 0))
-    return fasta_lines(_headers(alignment), rows, None)
+    yield from [layout.annotation.preamble] if layout.annotation and layout.annotation.preamble else ()
+    yield from fasta_lines(_headers(alignment), rows, None)
 
 
 def _maf(alignment: Alignment, unaligned: str) -> Iterator[str]:
@@ -262,14 +231,21 @@ def _dialign(alignment: Alignment, unaligned: str) -> Iterator[str]:
 
 
 WRITERS: dict[str, Callable[[Alignment, str], Iterator[str]]] = {
-    "fasta": _fasta, "clustal": _clustal, "stockholm": _stockholm, "phylip": _phylip, "phylip-strict": _strict_phylip,
-    "nexus": _nexus, "msf": _msf, "a2m": _a2m, "a3m": _a3m, "maf": _maf, "dialign": _dialign,
+    "fasta": _fasta, "clustal": _clustal, "stockholm": stockholm_lines, "phylip": _phylip,
+    "phylip-strict": _strict_phylip, "nexus": _nexus, "msf": _msf, "a2m": _a2m, "a3m": _a3m, "maf": _maf,
+    "dialign": _dialign,
 }  # fmt: skip
 
 
 def format_of(path: PathLike | None, otherwise: str = "fasta") -> str:
     extension = extension_of(path)
     return "fasta" if extension in (".fa", ".afa", ".fasta", ".fas", ".mfa") else _EXTENSIONS.get(extension, otherwise)
+
+
+def format_for(path: PathLike | None, otherwise: str = "fasta") -> str:
+    """For an alignment that is to be written there."""
+    refuse_other_formats(path, "an alignment")
+    return format_of(path, otherwise)
 
 
 def usual_extension(format: str) -> str:

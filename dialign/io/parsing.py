@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import re
 
+from dialign.core.annotation import Annotation
 from dialign.errors import InputError
 from dialign.io.rows import Row
 
@@ -37,6 +38,7 @@ _SIGNATURES = {
 _LAST_RESORTS = {"ig": r"(?:;.*\n)+\S.*\n[A-Za-z]", "tab": r"(?:[^\t\n]+\t[A-Za-z*.-]+ *(?:\n+|\Z))+\Z"}
 # HH-suite puts these beside the sequences.
 _ANNOTATION_ROWS = ("ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "sa_pred", "sa_conf", "aa_dssp", "aa_pred")
+_PREAMBLE = re.compile(rf"(?:\s*#.*\n|\s*>(?:{'|'.join(_ANNOTATION_ROWS)})\b.*\n[^>]*)+")
 _PLAIN_SPACES = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
 _HEAD = 200_000
 _RESIDUE_LINE = re.compile(r"^\s*(?:[A-Z*-]{20,}|[a-z*-]{20,})\s*$", re.MULTILINE)
@@ -138,4 +140,6 @@ def parse_rows(text: str) -> list[Row]:
     # Errors in a MAF name their line.
     if not (rows := _rows(format, "\n" * text.count("\n", 0, start) * (format == "maf") + text[start:])):
         raise InputError(f"looks like {format} but holds no sequences")
+    if format == "fasta" and (preamble := _PREAMBLE.match(text)):
+        rows[0] = rows[0]._replace(annotation=Annotation(preamble[0].strip(), (), (), ()))
     return rows

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,8 @@ from dialign.errors import InputError, LimitError
 from dialign.io.foreign import rows_of_binary
 from dialign.io.parsing import is_structure, parse_rows
 from dialign.io.rows import Row, header_of
-from dialign.io.structures import Chain, chains_of, has_atoms, is_structure_name, structure_files, structure_text
-from dialign.runtime.events import warn
+from dialign.io.structures import chains_in, contents_of, has_atoms, is_structure_name, structure_files, structure_text
+from dialign.runtime.events import log, warn
 from dialign.runtime.machine import memory_limit
 
 # Reading holds a few copies of the text, and aligning far more than that.
@@ -73,7 +74,7 @@ def sequence_text(source: Any, limit: int) -> str:
     data, name = read_bytes(source, limit), display_name(source)
     if not data.startswith(b">"):
         with naming(source):
-            rows = rows_of_binary(data, extension_of(name))
+            rows = rows_of_binary(data, name)
         if rows is not None:
             return "".join(f">{row.header}\n{row.text}\n" for row in rows)
     return text_of(data, name)
@@ -109,8 +110,14 @@ def _rows_of_objects(source: Any) -> list[Row]:
     return [_row_of(item, number) for number, item in enumerate(source, 1)]
 
 
-def _rows_of_chains(chains: list[Chain]) -> list[Row]:
-    return [Row(name, text, backbone=None if np.isnan(own.points).all() else own) for name, text, own in chains]
+def _rows_of_structure(text: str, name: str) -> list[Row]:
+    contents = contents_of(text, name)
+    if contents.others and contents.molecules:
+        warn(f"{name}: {contents.others:,} residues are left out, of nucleic acids or of chains that have no atoms")
+    if contents.repeats:
+        log.info("%s: %d more models repeat the residues of the first, and are passed over", name, contents.repeats)
+    chains = chains_in(contents, text, name)
+    return [Row(header, own, backbone=None if np.isnan(at.points).all() else at) for header, own, at in chains]
 
 
 def _entry_rows(text: str) -> list[Row]:
@@ -127,8 +134,9 @@ def rows_of_file(text: str, name: str) -> list[Row]:
     listed = _entry_rows(text)
     if listed and not has_atoms(text):
         return listed
-    rows = _rows_of_chains(chains_of(text, name))
-    if len(listed) == len(rows) and not any(one.header.startswith("?") for one in listed):
+    rows = _rows_of_structure(text, name)
+    is_named = len({one.header for one in listed if not one.header.startswith("?")}) == len(listed)
+    if is_named and len(listed) == len(rows):
         return [row._replace(header=one.header) for row, one in zip(rows, listed, strict=True)]
     return rows or listed or parse_rows(text)
 
@@ -152,7 +160,7 @@ def _rows_of_files(paths: list[PathLike], limit: int) -> list[Row]:
             with naming(path):
                 text = _text_of(path, limit)
                 is_chains = is_structure_name(path) or is_structure(text)
-                own = _rows_of_chains(chains_of(text, str(path))) if is_chains else parse_rows(text)
+                own = _rows_of_structure(text, str(path)) if is_chains else parse_rows(text)
                 records_of(own)  # so that an error names its file
             if not own:
                 warn(f"{path} holds no protein chain, and is left out")
@@ -235,6 +243,8 @@ def read_gene(source: Sequences, type: str | None, max_memory: int | str | None)
         is_absent = [bool(row.text) and not without_gaps(row.text) for row in rows]
         present = [row for row, absent in zip(rows, is_absent, strict=True) if not absent]
         names = [row.header.partition(" ")[0] for row, absent in zip(rows, is_absent, strict=True) if absent]
+        if present and (annotation := rows[0].annotation):
+            present[0] = present[0]._replace(annotation=annotation.for_rows(np.flatnonzero(~np.array(is_absent))))
         return _alignment(source, present or rows, type, limit), names
 
 
@@ -250,22 +260,26 @@ def read_additions(
         return records_of(rows), _alignment(source, rows, type, limit) if merge else None
 
 
-def _alignment(source: Any, rows: list[Row], type: str | None, limit: int) -> Alignment:
+def _layout(source: Any, rows: list[Row], type: str | None, limit: int) -> Layout:
     texts = [row.text for row in rows]
     # Rows of one length with lower case in them are FASTA, unless the name says otherwise.
     if len(set(map(len, texts))) > 1 or (_is_file(source) and extension_of(display_name(source)) == ".a3m"):
         texts = _expand_inserts(texts, limit)
-    alignment = alignment_of_rows([row.header for row in rows], texts, type)
+    layout = layout_of(alignment_of_rows([row.header for row in rows], texts, type))
     if claims := [row.is_claimed for row in rows if row.is_claimed is not None]:
-        family, columns = Family(records_of(rows), alignment.type), layout_of(alignment).column_of
-        return Alignment(Layout.of(family, columns, np.concatenate(claims), None, alignment.width))
+        family = Family(records_of(rows), layout.family.type)
+        return Layout.of(family, layout.column_of, np.concatenate(claims), None, layout.width)
     marks = [mark for row in rows for mark, letter in zip(row.confidence or "", row.text) if letter not in GAPS]
-    if len(marks) != len(layout_of(alignment).column_of):
-        return alignment
+    if len(marks) != len(layout.column_of):
+        return layout
     values = {"*": 0.975} | {str(tenths): tenths / 10 for tenths in range(10)}
-    return Alignment(
-        layout_of(alignment).with_confidence(np.array([values.get(mark, 0) for mark in marks], np.float32))
-    )
+    return layout.with_confidence(np.array([values.get(mark, 0) for mark in marks], np.float32))
+
+
+def _alignment(source: Any, rows: list[Row], type: str | None, limit: int) -> Alignment:
+    if rows[-1].alignment:
+        raise InputError(f"holds {rows[-1].alignment + 1} alignments, not one; put each in a file of its own")
+    return Alignment(replace(_layout(source, rows, type, limit), annotation=rows[0].annotation))
 
 
 def _anchor(fields: Iterable[Any]) -> Anchor:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from dialign.analysis.comparison import Comparison
+from dialign.coding.exons import genes_of
 from dialign.coding.frames import Frames
 from dialign.io.formats import as_text, fasta_lines
 from dialign.io.names import unique_names
@@ -28,11 +29,13 @@ def frames_gff3(frames: Frames) -> str:
     names = [quote(name, safe=".:^*$@!+_?-|") for name in unique_names(frames.alignment.records, "table")]
     lines = ["##gff-version 3"]
     lines += [f"##sequence-region {name} 1 {len(record)}" for name, record in zip(names, frames.alignment.records)]
-    for number, (sequence, start, end, strand, frame, weight) in enumerate(frames.segments, 1):
-        attributes = f"ID=cds{number};frame={frame};transl_table={frames.genetic_code}"
-        lines.append(
-            "\t".join(map(str, (names[sequence], "dialign", "CDS", start, end, weight, strand, 0, attributes)))
-        )
+    for number, (sequence, strand, exons) in enumerate(genes_of(frames), 1):
+        whole = exons[0].start, exons[-1].end, round(sum(exon.weight for exon in exons), 1), strand, "."
+        features = [("gene", *whole, f"ID=gene{number}"), ("mRNA", *whole, f"ID=mRNA{number};Parent=gene{number}")]
+        for part, (start, end, phase, frame, weight) in enumerate(exons, 1):
+            named = f"ID=cds{number}.{part};Parent=mRNA{number};frame={frame};transl_table={frames.genetic_code}"
+            features.append(("CDS", start, end, weight, strand, str(phase), named))
+        lines += ["\t".join(map(str, (names[sequence], "dialign", *feature))) for feature in features]
     return as_text(lines)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dialign.core.annotation import Annotation
 from dialign.core.origins import Origin
 from dialign.core.sequences import Backbone
 from dialign.errors import InputError
@@ -20,6 +21,8 @@ class Row(NamedTuple):
     backbone: Backbone | None = None
     origin: Origin | None = None
     is_claimed: np.ndarray | None = None  # [residue], where the format does not say that by case
+    annotation: Annotation | None = None  # of the whole file, on its first row
+    alignment: int = 0  # which of the file's it is in
 
 
 def header_of(record: Any) -> str:

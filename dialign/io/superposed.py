@@ -1,59 +1,106 @@
-"""Several chains in one file, each a model of its own and moved into a common frame."""
+"""Structures that are moved into a common frame. Each is a chain of one model, which viewers show all at once."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import os
+import re
+import string
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dialign.core.sequences import Backbone, Record
+from dialign.core.sequences import Record
 from dialign.core.text import PathLike, extension_of
 from dialign.errors import InputError, require
-from dialign.io.structures import EXTENSIONS, structure_of, structure_text
+from dialign.io.structures import EXTENSIONS, contents_of, structure_text
+from dialign.runtime.events import warn
 
-FORMATS = ("pdb", "cif")
-_MOST_PDB_MODELS = 9999
+if TYPE_CHECKING:
+    from dialign.io.molecules import Molecule
+
+FOLDER = "folder"
+_LETTERS = string.ascii_uppercase + string.ascii_lowercase + string.digits
+_MOST_SEGMENTS = 9999
 
 
 def superposed_format(path: PathLike) -> str:
-    require(extension_of(path) in EXTENSIONS, f"{path}: the name of a superposition must end in .pdb or .cif")
+    """`pdb`, `cif` or FOLDER."""
+    if os.path.isdir(path) or not extension_of(path):
+        return FOLDER
+    require(extension_of(path) in EXTENSIONS, f"{path}: a superposition goes to a .pdb or .cif file, or to a folder")
     return EXTENSIONS[extension_of(path)]
 
 
-def _model(backbone: Backbone, number: int, rotation: np.ndarray, shift: np.ndarray) -> Any:
-    """All the atoms of the chain's residues, without ligands and water."""
+def file_names(records: Sequence[Record]) -> Iterator[str]:
+    """Safe on any system, and distinct even where case is ignored."""
+    taken = set[str]()
+    for record in records:
+        name = stem = re.sub(r"[^\w.+-]|^[.-]", "_", record.name)[:60] or "row"
+        copy = 1
+        while name.casefold() in taken:
+            name = f"{stem}_{(copy := copy + 1)}"
+        taken.add(name.casefold())
+        yield f"{name}.cif"
+
+
+def moved_molecules(records: Sequence[Record], rotations: np.ndarray, shifts: np.ndarray) -> Iterator[Molecule]:
+    """All the atoms of each record's chain, without ligands and water, under the record's name."""
     import gemmi
 
-    source = structure_of(backbone.text or structure_text(backbone.path), backbone.path)
-    if (found := source[0].find_chain(backbone.chain)) is None:
-        raise InputError(f"{backbone.path}: has lost chain {backbone.chain} since it was read; run this again")
-    model, chain = gemmi.Model(number), gemmi.Chain(backbone.chain if len(backbone.chain) == 1 else "A")
-    chain.append_residues(list(found.get_polymer()))
-    for residue in chain:
-        residue.subchain, residue.entity_id = f"m{number}", str(number)
-    model.add_chain(chain)
-    model.transform_pos_and_adp(gemmi.Transform(gemmi.Mat33(rotation.tolist()), gemmi.Vec3(*shift.tolist())))
-    return model
-
-
-def superposed_text(records: Sequence[Record], rotations: np.ndarray, shifts: np.ndarray, format: str) -> str:
-    """Each record has a structure. The file says which row each model is."""
-    import gemmi
-
-    require(format == "cif" or len(records) <= _MOST_PDB_MODELS, "PDB has no room for so many models; write .cif")
-    structure, names = gemmi.Structure(), []
-    structure.name = "superposed"
-    for number, (record, rotation, shift) in enumerate(zip(records, rotations, shifts, strict=True), 1):
+    for record, rotation, shift in zip(records, rotations, shifts, strict=True):
         assert record._backbone is not None
-        structure.add_model(_model(record._backbone, number, rotation, shift))
-        names.append("".join(letter if " " < letter <= "~" else "?" for letter in record.name))
-    if format == "pdb":
-        structure.shorten_ccd_codes()
-        structure.raw_remarks = [f"REMARK 999 MODEL {number} IS {name}"[:80] for number, name in enumerate(names, 1)]
-        return structure.make_pdb_string(gemmi.PdbWriteOptions(cryst1_record=False))
-    document = structure.make_mmcif_document(gemmi.MmcifOutputGroups(True, cell=False, symmetry=False))
-    rows = document[0].init_loop("_dialign_model.", ["number", "row"])
-    for number, name in enumerate(names, 1):
-        rows.add_row([str(number), gemmi.cif.quote(name)])
+        _, path, chain, text, *_ = record._backbone
+        found = [one for one in contents_of(text or structure_text(path), path).molecules if one.name == chain]
+        if not found:
+            raise InputError(f"{path}: has lost chain {chain} since it was read; run this again")
+        motion = gemmi.Transform(gemmi.Mat33(rotation.tolist()), gemmi.Vec3(*shift.tolist()))
+        found[0].chain.whole().transform_pos_and_adp(motion)
+        yield found[0]._replace(name="".join(letter if " " < letter <= "~" else "?" for letter in record.name))
+
+
+def _structure_of(molecules: Sequence[Molecule], format: str) -> Any:
+    import gemmi
+
+    from dialign.io.molecules import as_polymer
+
+    structure, model = gemmi.Structure(), gemmi.Model(1)
+    structure.name = "superposed"
+    for number, molecule in enumerate(molecules):
+        rounds, letter = divmod(number, len(_LETTERS))
+        chain = molecule.chain.clone()
+        chain.name = _LETTERS[letter] + str(rounds) * (rounds > 0 and format == "cif")
+        for residue in chain:
+            residue.segment = str(number + 1) * (format == "pdb" and len(molecules) > len(_LETTERS))
+        structure.entities.append(as_polymer(chain, str(number + 1), molecule.names))
+        model.add_chain(chain)
+    structure.add_model(model)
+    return structure
+
+
+def _pdb_text(molecules: Sequence[Molecule]) -> str:
+    import gemmi
+
+    require(len(molecules) <= _MOST_SEGMENTS, "PDB has no room for so many chains; write .cif, or to a folder")
+    structure, has_letters = _structure_of(molecules, "pdb"), len(molecules) <= len(_LETTERS)
+    if not has_letters:
+        warn(f"PDB has {len(_LETTERS)} chain letters, so these differ by their segments; write .cif, or to a folder")
+    structure.shorten_ccd_codes()
+    places = (f"CHAIN {chain.name}" if has_letters else f"SEGMENT {chain[0].segment}" for chain in structure[0])
+    structure.raw_remarks = [f"REMARK 999 {at} IS {one.name}"[:80] for at, one in zip(places, molecules, strict=True)]
+    return structure.make_pdb_string(gemmi.PdbWriteOptions(cryst1_record=False, seqres_records=has_letters))
+
+
+def _cif_text(molecules: Sequence[Molecule]) -> str:
+    import gemmi
+
+    groups = gemmi.MmcifOutputGroups(True, cell=False, symmetry=False, auth_all=True)
+    document = _structure_of(molecules, "cif").make_mmcif_document(groups)
+    entities = document[0].get_mmcif_category("_entity.")
+    document[0].set_mmcif_category("_entity.", entities | {"pdbx_description": [one.name for one in molecules]})
     return document.as_string()
+
+
+def superposed_text(molecules: Sequence[Molecule], format: str) -> str:
+    """The file says which row each chain is."""
+    return _pdb_text(molecules) if format == "pdb" else _cif_text(molecules)

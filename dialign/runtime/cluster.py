@@ -74,7 +74,10 @@ def _check_workers(client: Any, address: str) -> None:
         except ImportError:
             return None
 
+    # An adaptive cluster starts workers only while it has a task.
+    wanted = client.submit(int, pure=False)
     await_workers(client, address, "has no workers yet")
+    wanted.release()
     for worker, version in client.run(installed, on_error="ignore").items():
         if version != VERSION:
             found = f"dialign {version}" if version else "no dialign"

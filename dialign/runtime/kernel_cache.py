@@ -78,7 +78,9 @@ def _folders() -> Iterator[Path]:
 
 
 def _is_trusted(folder: Path, status: os.stat_result) -> bool:
-    return folder == chosen_cache() or (_is_ours(status) and not status.st_mode & 0o022)
+    """Windows keeps its permissions elsewhere, and shows every file as anyone's to write."""
+    is_windows = os.name == "nt" or sys.platform == "win32" or not hasattr(os, "getuid")
+    return is_windows or folder == chosen_cache() or (_is_ours(status) and not status.st_mode & 0o022)
 
 
 def writable_cache() -> Path | None:
@@ -107,7 +109,7 @@ def private_folder() -> Path | None:
             if (chosen := chosen_cache()) and chosen != folder:
                 _copy_once(chosen / VERSION / "numba", own)
             own.mkdir(mode=0o755, exist_ok=True)
-            if os.name != "posix" or _is_trusted(folder, own.lstat()):
+            if _is_trusted(folder, own.lstat()):
                 return own
     return None
 

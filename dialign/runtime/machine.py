@@ -38,11 +38,14 @@ def _numbers(*files: Path) -> list[int]:
 
 
 def thread_count(requested: int | None) -> int:
-    """`requested`, or the CPUs that this process may use, given its affinity and its container's quota."""
+    """`requested`, or the CPUs that this process may use, by its affinity, its container's quota and Slurm."""
     if requested is not None:
         require(requested >= 1, f"threads must be at least 1, not {requested}")
         return requested
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    # Slurm does not always confine a job to the CPUs that it was given.
+    if re.fullmatch(r"0*[1-9]\d{0,8}", given := os.environ.get("SLURM_CPUS_PER_TASK", "").strip()):
+        counts.append(int(given))
     for group in _control_groups("cpu"):
         found = _numbers(group / "cpu.max") or _numbers(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
         if len(found) == 2 and min(found) > 0:
@@ -69,7 +72,7 @@ def available_memory() -> int:
     if limit := address_space():
         limits.append(max(limit - _MAPPED_BUT_UNUSED, 1))
     for group in _control_groups("memory"):
-        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
+        limits += [n for name in ("max", "high", "limit_in_bytes") for n in _numbers(group / f"memory.{name}")]
     return min(limits)
 
 

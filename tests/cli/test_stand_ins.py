@@ -42,6 +42,9 @@ def rows_of(text):
     [
         "famsa IN OUT -t 2",
         "famsa A B OUT",
+        "famsa -gz_lev 7 -medoidtree -subtree_size 100 -sample_size 2000 IN OUT",
+        "muscle -super5 IN -minsuper 0 -input_order -output OUT",
+        "mafft --sparsepickup 500 --addtoroot NEW A > OUT",
         "mafft --localpair --maxiterate 1000 --anysymbol IN > OUT",
         "mafft --thread 2 --anysymbol --memsave IN > OUT",
         "mafft --preservecase --inputorder --thread -1 --parttree --addfragments NEW A > OUT",
@@ -192,6 +195,9 @@ def test_muscles_ensembles(tmp_path, shell, globins):
     assert {path.name for path in tmp_path.glob("x*")} == {f"x{one}.0.aln" for one in ("none", "abc", "acb", "bca")}
     assert (tmp_path / "xnone.0.aln").read_text() == shell("muscle -align IN").stdout
     assert names("-replicates 3") == ["none.0", "abc.1", "acb.2"]
+    assert names("-replicates 3 -perm abc") == ["abc.0", "abc.1", "abc.2"]
+    assert shell("muscle -align IN -tree_order -output y@.afa").returncode == 0
+    assert (tmp_path / "ynone.0.afa").read_text() == shell("muscle -in IN -group").stdout
     assert names("-stratified -replicates 2")[3:5] == ["bca.0", "none.1"]
     assert len(names("-stratified")) == 16 and len(names("-diversified")) == 100
     assert shell("muscle -align IN -stratified -clw").returncode == 2

@@ -67,3 +67,9 @@ def test_the_command_gives_peptides_of_the_coding_part_and_lists_the_rest(tmp_pa
     assert "untranslated ends" in result.stderr and "warning" not in result.stderr
     assert dialign.read_alignment(tmp_path / "p.fa").records[0].residues.upper().rstrip("*") == translate(genes[0], 1)
     assert (tmp_path / "c.fa.masked.tsv").read_text().count("s0\t") == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_transcript_among_genes_without_their_stops(seed):
+    genes, transcripts = genes_and_transcripts(np.random.default_rng(seed), 6)
+    assert codons_of(dialign.align([transcripts[0], *genes[1:]], cds=True)) == genes

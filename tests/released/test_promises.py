@@ -134,7 +134,8 @@ def test_each_replicate_of_an_ensemble_opens_and_new_ones_are_laid_out_alike(rel
 def test_superposed_structures_open(release, name):
     chains = dialign.align(release / "superposed/chains").records
     assert [len(model[0]) for model in gemmi.read_structure(str(release / "superposed" / name))] == [30, 30]
-    assert dialign.align(release / "superposed" / name).records[0].residues == chains[0].residues
+    stored = dialign.align(release / "superposed" / name).records
+    assert [one.residues for one in stored] == [one.residues for one in chains]
 
 
 @releases_with("stretches")

@@ -4,7 +4,9 @@ import subprocess
 import pytest
 from helpers import COMMAND, DATA
 
-from dialign.runtime import events, machine
+import dialign
+from dialign.runtime import events, kernel_cache, machine
+from dialign.runtime.native import MachineCode
 
 
 @pytest.mark.parametrize(
@@ -49,3 +51,30 @@ def test_nested_stages_fill_one_bar():
         with events.stage("second", 0.5):
             events.advance(1, 2)
     assert shares == [0.25, 0.25, 0.5, 0.625, 0.75]
+
+
+@pytest.mark.parametrize(("value", "cpus"), [("3", 3), ("200", 64), ("0", 64), ("", 64), ("4(x2)", 64)])
+def test_the_cpus_of_a_slurm_task(tmp_path, monkeypatch, value, cpus):
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", value)
+    assert machine.thread_count(None) == cpus and machine.thread_count(8) == 8
+
+
+def test_the_memory_at_which_a_group_is_throttled(tmp_path, monkeypatch):
+    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / "memory.high").write_text(f"{300 << 20}\n")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    assert machine.available_memory.__wrapped__() == 300 << 20
+
+
+def test_on_windows_a_marker_is_found_without_taking_a_turn(tmp_path, monkeypatch):
+    monkeypatch.delenv("DIALIGN_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    name, marker = f"{dialign.__version__}/marker", MachineCode(None, ())
+    kernel_cache.write(name, marker)
+    (tmp_path / "dialign" / name).chmod(0o666)
+    assert kernel_cache._read(name) is None
+    monkeypatch.delattr("os.getuid")
+    monkeypatch.setattr(kernel_cache._turn, "take", lambda: pytest.fail("it took a turn"))
+    assert kernel_cache.read_or_take_turn(name, print) == marker

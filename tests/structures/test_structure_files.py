@@ -9,11 +9,10 @@ from folds import FILES, PROTEASES, RETINOID, chain, pdb_text, points_of, protea
 from helpers import mutated, protein
 
 import dialign
-from dialign.api.structures import Library
+from dialign.api.structures import Library, with_factors_settled
 from dialign.core.sequences import Record
 from dialign.io import structures
 from dialign.io.reading import read_records
-from dialign.io.structures import chains_of
 
 
 def placed(points):
@@ -21,7 +20,7 @@ def placed(points):
 
 
 def given(sequences, *paths):
-    return Library(paths).given_to([Record(name, residues) for name, residues in sequences.items()])
+    return Library(paths, "auto").given_to([Record(name, residues) for name, residues in sequences.items()])
 
 
 def test_both_formats_give_one_chain_with_its_selenomethionines():
@@ -68,16 +67,17 @@ def test_a_lone_file_keeps_its_entrys_names_and_may_be_a_stream():
         ("TITLE     ALPHAFOLD MONOMER V2.0 PREDICTION\n", ("CA",), 1, True),
         ("TITLE     ESMFOLD V1 PREDICTION\n", ("CA",), 0.01, True),
         ("", ("N", "CA", "C"), 1, True),
-        ("", ("CA",), 1, False),
+        ("", ("CA",), 1, True),
         ("EXPDTA    X-RAY DIFFRACTION\nREMARK 200 STARTING MODEL: ALPHAFOLD\n", ("N", "CA"), 1, False),
     ],
 )
 def test_a_low_plddt_is_no_structure_but_a_low_b_factor_is(random, header, atoms, scale, is_prediction):
     model = chain(RETINOID)
     factors = np.append(random.uniform(20, 60, 30), random.uniform(80, 99, len(model) - 30)) * scale
-    ((_, residues, backbone),) = chains_of(header + pdb_text(model.residues, points_of(model), factors, atoms), "a.pdb")
-    assert residues == model.residues
-    assert placed(backbone.points).tolist() == [not is_prediction] * 30 + [True] * (len(model) - 30)
+    text = header + pdb_text(model.residues, points_of(model), factors, atoms)
+    (record,) = with_factors_settled(read_records(io.StringIO(text)), "auto")
+    assert record.residues == model.residues
+    assert placed(points_of(record)).tolist() == [not is_prediction] * 30 + [True] * (len(model) - 30)
 
 
 @pytest.mark.parametrize(

@@ -157,9 +157,9 @@ def test_a_superposition_fits_the_larger_domain(tmp_path, random, name):
     (tmp_path / "bent.pdb").write_text(pdb_text(trypsin.residues, moved(bent, random)))
     alignment = dialign.align([PROTEASES / "trypsin.pdb.gz", tmp_path / "bent.pdb", PROTEASES / "urokinase.pdb.gz"])
     dialign.superpose(alignment, tmp_path / name)
-    models = gemmi.read_structure(str(tmp_path / name))
-    first, second, third = (np.array([one["CA"][0].pos.tolist() for one in model[0]]) for model in models)
-    assert first == pytest.approx(points_of(trypsin), abs=2e-3) and models[0].count_atom_sites() > 1600
+    (chains,) = gemmi.read_structure(str(tmp_path / name))
+    first, second, third = (np.array([one["CA"][0].pos.tolist() for one in own]) for own in chains)
+    assert first == pytest.approx(points_of(trypsin), abs=2e-3) and chains[0].count_atom_sites() > 1600
     assert np.linalg.norm(second - bent, axis=1).max() < 0.5
     partner = partners(alignment, 0, 2)
     assert np.median(np.linalg.norm(first - third[partner], axis=1)[partner >= 0]) < 1

@@ -9,7 +9,8 @@ from dialign.version import VERSION
 _FLAGS = flags_of(
     "-help --help -h -version --version -v -vv -gz -medoidtree -parttree -keep-duplicates -keep_duplicates -fr"
     " -dgr -dgo -dsp",
-    "-t -gt -gz-lev -refine_mode -r -go -ge -tgo -tge -gsd -gsl -medoid_threshold -dist -sm -gpu_p -gpu_d",
+    "-t -gt -gz-lev -refine_mode -r -go -ge -tgo -tge -gsd -gsl -medoid_threshold -dist -sm -gpu_p -gpu_d"
+    " -gz_lev -subtree_size -sample_size -cluster_fraction -cluster_iters -ri",
 )
 _REFUSED = "-gt_import -gt_export -dist_export -square_matrix -pid -remove-rare-columns, and -gt with import"
 

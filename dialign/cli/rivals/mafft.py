@@ -7,7 +7,7 @@ import sys
 from dialign.cli.rivals.request import Request, banner, flags_of, last_of, number, parsed, usage
 from dialign.errors import OptionError, require
 
-_ADDING = ("--add", "--addfragments", "--addfull", "--addlong", "--addprofile", "--addtotop")
+_ADDING = ("--add", "--addfragments", "--addfull", "--addlong", "--addprofile", "--addtotop", "--addtoroot")
 _MAPS = {"--mapout": "full", "--mapoutfile": "full", "--compactmapout": "compact", "--compactmapoutfile": "compact"}
 _HONOURED = flags_of(
     """--help -h --man --version --quiet --nuc --amino --reorder --inputorder --preservecase --anysymbol --clustalout
@@ -24,12 +24,12 @@ _OF_ALGORITHM = flags_of(
     --foldalignpair --foldalignlocalpair --foldalignglobalpair --globalgenafpair --localgenafpair --oldgenafpair
     --debug --oneiteration --last_subopt --last_once --bestfirst --adhoc0 --adhoc1 --adhoc2 --simplehillclimbing
     --smoothing --pileup --randomchain --mpi --memsavetreex --stepadd --nwildcard --nzero --rnaalifold --mccaskill
-    --contrafold --dafs --ribosum --originalseqonly --excludehomologs --bunkatsunashi --sp --focus --sparsepickup""",
+    --contrafold --dafs --ribosum --originalseqonly --excludehomologs --bunkatsunashi --sp --focus""",
     """--maxiterate --retree --op --ep --exp --lop --lep --lexp --LOP --LEXP --bl --jtt --tm --kimura --weighti
     --partsize --groupsize --unalignlevel --threadtb --threadit --randomseed --aamatrix --mixedlinkage --kappa
     --codonpos --codonscore --skipanchorsremoterthan --last_m --last_e --weightr --weightm --opdist --shiftpenalty
     --rop --rep --GEXP --GOP --gop --gep --gexp --laraparams --corethr --corewin --minimumweight --similaritylevel
-    --skipiterate --lhlimit""",
+    --skipiterate --lhlimit --sparsepickup""",
 )
 REFUSED = """--merge --seed --seedtable --anchors --treein --topin --text --textmatrix --distout --nodeout --scoreout
     --outnum --core --coreext --dash --dashserver --enrich --enrichseq --enrichstr --strdir --pdbidlist --pdbfilelist"""

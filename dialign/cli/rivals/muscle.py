@@ -7,11 +7,13 @@ from collections.abc import Mapping
 
 from dialign.cli.rivals.request import Request, banner, flags_of, last_of, number, parsed, usage
 from dialign.errors import require
+from dialign.io.ensembles import is_pattern
 
 _FORMATS = {"-fasta": "fasta", "-clw": "clustal", "-clwstrict": "clustal", "-msf": "msf"}
 _FORMATS |= {"-phyi": "phylip-strict", "-phys": "phylip-strict"}
+_ORDERS = {"-group": True, "-tree_order": True, "-stable": False, "-input_order": False}
 _HONOURED = flags_of(
-    " ".join(_FORMATS) + " -help -h -version -quiet -nt -amino -profile -stable -group -stratified -diversified",
+    " ".join(_FORMATS) + " -help -h -version -quiet -nt -amino -profile -stratified -diversified " + " ".join(_ORDERS),
     " ".join(f"{flag}out" for flag in _FORMATS)
     + """ -align -super5 -output -threads -in -in1 -in2 -out -seqtype -log -loga -tree1 -tree2 -perturb -perm
     -replicates""",
@@ -23,7 +25,7 @@ _OF_ALGORITHM = flags_of(
     -distance -distance1 -distance2 -cluster1 -cluster2 -root1 -root2 -weight -weight1 -weight2 -sueff -objscore
     -smoothscoreceil -minbestcolscore -minsmoothscore -smoothwindow -anchorspacing -diaglength -diagmargin -diagbreak
     -hydro -hydrofactor -maxsubfam -termgaps -consiters -refineiters -randseed -paircount -splitcount -maxcoarse -minea
-    -super5_minea1 -super4_minea1 -super4_minea2 -perturb_var -linkage""",
+    -super5_minea1 -super4_minea1 -super4_minea2 -perturb_var -linkage -minsuper""",
 )
 _REFUSED = """-html -htmlout -refine -refinew -refinewindow -fromwindow -towindow -savewindow -windowoffset -firstwindow
     -profdb -ppscore -spscore -scorefile -cluster -clusteronly -maketree -usetree -usetree_nowarn -computeweights
@@ -52,7 +54,8 @@ def _replicates(given: Mapping[str, str]) -> dict[str, int]:
     if "-stratified" in given:
         chosen = [(one, seed) for seed in range(count) for one in range(4)]
     elif count > 1:
-        chosen = [(seed % 4, seed) for seed in range(count)]
+        is_fixed = "-perm" in given and permutation != "all"
+        chosen = [(_PERMUTATIONS.index(permutation) if is_fixed else seed % 4, seed) for seed in range(count)]
     else:
         chosen = [(one, seed) for one, name in enumerate(_PERMUTATIONS) if permutation in (name, "all")]
     return {f"{_PERMUTATIONS[one]}.{seed}": 4 * seed + one for one, seed in chosen}
@@ -81,13 +84,14 @@ def request_of(arguments: list[str]) -> Request | None:
     if "-output" in given or "-out" in given or not outputs:
         outputs.append((given.get("-output", given.get("-out", "-")), last_of(given, _FORMATS, "fasta")))
     is_ensemble = given.keys() & {"-perm", "-perturb", "-replicates", "-stratified", "-diversified"}
+    is_named = is_pattern(given.get("-output")) and not is_profile
     return Request(
         source=next((given[flag] for flag in ("-align", "-super5", "-in", "-in1") if flag in given), "-"),
         outputs=outputs,
         added=given.get("-in2"),
         merge=is_profile,
-        replicates=replicates if is_ensemble else {},
-        in_tree_order=last_of(given, {"-group": True, "-stable": False}, False),
+        replicates=replicates if is_ensemble or is_named else {},
+        in_tree_order=last_of(given, _ORDERS, False),
         quiet="-quiet" in given,
         logs=[(given[flag], flag == "-loga") for flag in ("-log", "-loga") if flag in given],
         trees=[given[flag] for flag in ("-tree1", "-tree2") if flag in given],

@@ -11,7 +11,7 @@ import numpy as np
 from dialign.core.alignment import Alignment, layout_of
 from dialign.core.diagonals import single_cells, summed_by_cell
 from dialign.core.layout import Layout
-from dialign.core.runs import NO_COLUMN, Runs, join_runs
+from dialign.core.runs import NO_COLUMN, Runs, join_runs, renumbered
 from dialign.core.sequences import Cut, Family, offsets_of
 from dialign.engine.path import Costs, best_path
 from dialign.errors import InputError
@@ -20,12 +20,13 @@ from dialign.msa.finish.claims import is_sure, shared_columns
 from dialign.msa.finish.draft import Draft
 from dialign.msa.finish.stage import finished, kept_of
 from dialign.msa.place.base import Base
+from dialign.msa.place.copies import OTHER_COPIES, other_copies
 from dialign.msa.place.crowd import crowd_on, spooled
 from dialign.msa.place.guide import Guide
 from dialign.msa.plan import FEW_TOGETHER, chunks_of, plain_route
 from dialign.msa.settings import MIN_CONFIDENCE, Settings
 from dialign.runtime.cluster import mapper_on
-from dialign.runtime.events import stage
+from dialign.runtime.events import log, some_of, stage
 from dialign.runtime.threads import counted
 
 
@@ -98,6 +99,11 @@ def _by_case(layout: Layout) -> Runs:
     return layout.runs._replace(confidence=layout.claimed.astype(np.float32))
 
 
+def _tell_of_copies(guide: Guide, new: Family, runs: Runs) -> None:
+    if copies := other_copies(guide.placer, new, runs):
+        log.info("%s", OTHER_COPIES + some_of(copies))
+
+
 @stage("addition", 1)
 def add_to(
     alignment: Alignment, new: Family | Alignment, settings: Settings, keep_length: bool
@@ -112,10 +118,12 @@ def add_to(
         places, column = _interleaved(column, base.width)
         runs, given_rows = _by_case(layout_of(new)).moved(column), len(alignment) + len(new)
     elif keep_length:
-        return _with_length_kept(base, new, _placed(guide, new, True), settings)
+        _tell_of_copies(guide, new, runs := _placed(guide, new, True))
+        return _with_length_kept(base, new, runs, settings)
     else:
         crowd = crowd_on(guide, spooled(new), layout_together)
         family, places, runs, given_rows = new, crowd.places, crowd.whole(new).runs, len(alignment)
+        _tell_of_copies(guide, new, runs.moved(renumbered(np.isin(np.arange(crowd.packing.width), places))))
     runs, joined = join_runs([_by_case(base).moved(places), runs]), base.family.records + family.records
     width = max(runs.width, int(places[-1]) + 1)
     is_given = runs.column_sums(None, width) > 0 if isinstance(new, Alignment) else np.zeros(width, bool)

@@ -16,6 +16,7 @@ from dialign.msa.finish.claims import have_places, sure_counts
 from dialign.msa.finish.stage import settled
 from dialign.msa.finish.unknowns import with_failures_placed
 from dialign.msa.place.base import Base
+from dialign.msa.place.copies import with_one_copy_each
 from dialign.msa.place.placer import Placer
 from dialign.msa.plan import SAMPLE, Route
 
@@ -51,7 +52,10 @@ class Guide:
         if rows.min() >= 0:
             return self.base.runs.rows(self.base.family.offsets, rows)
         new = family.subset(np.flatnonzero(rows < 0).tolist()) if rows.max() >= 0 else family
-        runs = with_failures_placed(self.placer.place(new), new, np.flatnonzero(self.census.is_good))
+        runs = self.placer.place(new)
+        if self.base.is_given and self.route.places_by_profile:
+            runs = with_one_copy_each(self.placer, new, runs)
+        runs = with_failures_placed(runs, new, np.flatnonzero(self.census.is_good))
         runs = settled(new, runs, self.census, self.route, keeps_length)
         if rows.max() < 0:
             return runs
