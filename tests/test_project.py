@@ -22,7 +22,7 @@ LAYERS = [
     "version errors",
     "runtime",
     "core",
-    "scoring",
+    "scoring language",
     "backends engine",
     "candidates",
     "msa",
@@ -72,6 +72,9 @@ def test_every_public_name_exists_and_is_in_the_reference():
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+    for path, heading in re.findall(r"\]\(([\w./-]*)#([^)]+)", page.read_text(encoding="utf-8")):
+        titles = re.findall(r"(?m)^#+ (.*)", (page.parent / path if path else page).read_text(encoding="utf-8"))
+        assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)

@@ -20,6 +20,7 @@ from dialign.api.inputs import (
     translation_of,
     warn_of_rotations,
 )
+from dialign.api.language import check_readable, note_if_doubtful
 from dialign.api.remarks import misfit_remarks, remarks_on
 from dialign.api.structures import Structures, check_backend, with_structures
 from dialign.backends.base import Backend
@@ -53,6 +54,7 @@ def align(
     *,
     structures: Structures | None = None,
     b_factors: str = "auto",
+    language_model: PathLike | None = None,
     backend: str | Backend = "posterior",
     type: str | None = None,
     translate: bool = False,
@@ -76,7 +78,8 @@ def align(
 
     PDB and mmCIF files, as a list of paths or a folder, give their protein chains. `structures` names such files for
     sequences that come from elsewhere; they are matched by name, and else by sequence. `b_factors` says whether that
-    column is a `plddt`, whose low values have no place, or `plain`.
+    column is a `plddt`, whose low values have no place, or `plain`. `language_model` aligns distant proteins better:
+    it is `small`, `medium` or `large`, which is fetched on first use, or a folder with the weights of one of those.
 
     `backend` is a name or a `Backend` with its own settings. `translate` scores DNA as peptides in all six frames, and
     `mixed` as whichever of bases and peptides is stronger. `cds` says that each sequence is coding throughout, so that
@@ -164,6 +167,7 @@ def numbered_alignments(
         require(not settings.keep_diagonals, "replicates keep no diagonals, so they have no table of those and no page")
     check_backend(structures, settings)
     family = disguised(with_structures(family_of(sequences, type, max_memory), structures, b_factors))
+    check_readable(family.type, settings)
     with naming(anchors):
         anchor_diagonals(settings.anchors, family)
     check_size(family, settings)
@@ -185,7 +189,9 @@ def numbered_alignments(
         from dialign.msa.family import alignments_of
 
         alignments = alignments_of(family, settings, numbers, may_fold=type is None and not is_coding)
-    yield revealed(_checked(next(alignments), settings, known=known))
+    best = _checked(next(alignments), settings, known=known)
+    note_if_doubtful(family, layout_of(best).runs, settings)
+    yield revealed(best)
     yield from map(revealed, alignments)
 
 
@@ -201,6 +207,7 @@ def align_pair(
     *,
     structures: Structures | None = None,
     b_factors: str = "auto",
+    language_model: PathLike | None = None,
     backend: str | Backend = "gap4",
     type: str | None = None,
     translate: bool = False,
@@ -212,12 +219,13 @@ def align_pair(
 ) -> PairAlignment:
     """Align two sequences: both from `sequences`, or one from it and one from `second`.
 
-    Only the posterior back end reads structures, so with `structures` it takes the place of the default.
+    With `structures` or a `language_model`, the posterior back end takes the place of the default, which reads neither.
     """
-    backend = "posterior" if structures and backend == "gap4" else backend
-    settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory)
+    backend = "posterior" if (structures or language_model) and backend == "gap4" else backend
+    settings = settings_of(backend, translation_of(translate, mixed, genetic_code), threads, max_memory, language_model)
     check_backend(structures, settings)
     family = with_structures(pair_of(sequences, second, type, max_memory), structures, b_factors)
+    check_readable(family.type, settings)
     check_pair(family, settings)
     family = oriented(family, settings.translation, adjust_direction)
     warn_of_rotations(family)
@@ -276,6 +284,7 @@ def add(
     keep_length: bool = False,
     structures: Structures | None = None,
     b_factors: str = "auto",
+    language_model: PathLike | None = None,
     backend: str | Backend = "posterior",
     type: str | None = None,
     translate: bool = False,
@@ -300,12 +309,14 @@ def add(
         translation_of(translate, mixed, genetic_code, cds),
         threads,
         max_memory,
+        language_model,
         cds=cds,
         min_confidence=min_confidence,
         seed=check_seed(seed),
         scheduler=scheduler,
     )
     base = read_alignment(alignment, type=type, max_memory=max_memory)
+    check_readable(base.type, settings)
     records, other = read_additions(new, base.type, merge, text_limit(max_memory))
     if other:
         require(not adjust_direction, "the rows of a second alignment cannot be flipped one by one; use --no-merge")

@@ -13,8 +13,9 @@ import numpy as np
 from dialign.analysis.accuracy import Accuracy, accuracy_of, rows_matching
 from dialign.analysis.comparison import Comparison, compare_aligners
 from dialign.api.inputs import check_seed, family_of, oriented, pair_of, settings_of, translation_of
+from dialign.api.language import check_readable, language_bytes, with_language_model
 from dialign.backends.base import Backend
-from dialign.backends.posterior.backend import Posterior
+from dialign.backends.posterior.backend import Posterior, language_of
 from dialign.backends.registry import backend_names, backend_of
 from dialign.backends.scored.aligners import ScoredBackend, scheme_of
 from dialign.backends.scored.sets import MODES, check_penalty
@@ -77,21 +78,31 @@ def compare(
     *,
     backends: Iterable[str | Backend] | None = None,
     reference: Sequences | None = None,
+    language_model: PathLike | None = None,
     type: str | None = None,
     translate: bool = False,
     genetic_code: int = 1,
     threads: int | None = None,
     max_memory: int | str | None = None,
 ) -> Comparison:
-    """Run back ends on the same pair or family: by default all five, or the two that can translate."""
+    """Run back ends on the same pair or family: by default all five, or the two that can translate.
+
+    With a `language_model`, the posterior back end also runs with that, after the others.
+    """
     translation = translation_of(translate, False, genetic_code)
     aligners: dict[str, Callable[[Family], Alignment]] = {}
-    for backend in map(backend_of, backend_names(translate) if backends is None else backends):
+    chosen = list(map(backend_of, backend_names(translate) if backends is None else backends))
+    for backend in chosen:
         settings = settings_of(backend, translation, threads, max_memory)
         name = backend.name if backend.name not in aligners else f"{backend.name} {len(aligners) + 1}"
         aligners[name] = functools.partial(_aligned, settings)
     require(aligners, "name at least one back end")
     family = family_of(sequences, type, max_memory)
+    if language_model is not None:
+        backend = next((one for one in chosen if isinstance(one, Posterior)), Posterior())
+        settings = settings_of(backend, translation, threads, max_memory, language_model)
+        check_readable(family.type, settings)
+        aligners["language-model"] = functools.partial(_aligned, settings)
     truth = _reference_for(family, reference)
     return compare_aligners(oriented(family, translation, False), aligners, truth)
 
@@ -149,6 +160,7 @@ def search(
     targets: Sequences,
     *,
     backend: str | Backend | None = None,
+    language_model: PathLike | None = None,
     shuffles: int | None = None,
     seed: int = 0,
     type: str | None = None,
@@ -159,20 +171,23 @@ def search(
 
     The default is `posterior` for proteins and `affine` for nucleotides. With `gap4`, `dontcare` or `affine` the
     P-value is that of `significance`; in `global-local` or `global` mode they rank by raw score instead, with the
-    query as the first sequence.
+    query as the first sequence. A `language_model` finds more distant homologues, and must read every sequence.
     """
     asked, offered = (read_records(source, text_limit(max_memory)) for source in (queries, targets))
     type, threads = settle_type(asked + offered, type), thread_count(threads)
     families, longest = (Family(asked, type), Family(offered, type)), [max(map(len, some)) for some in (asked, offered)]
     chosen = backend_of(backend or ("posterior" if type == "protein" and shuffles is None else "affine"))
+    require(type == "protein" or language_model is None, "the language model reads proteins, and these are nucleotides")
+    chosen = with_language_model(chosen, language_model, threads)
     if isinstance(chosen, Posterior):
         require(type == "protein", "the posterior back end searches only proteins; use affine or gap4")
         require(shuffles is None and chosen.prior == "auto", "a posterior search takes no prior or number of shuffles")
         needed = pair_workspace(np.array(longest), Settings(backend=chosen)) * threads + 70.0 * families[0].offsets[-1]
+        needed += language_bytes(chosen)
         require_memory(needed, memory_limit(max_memory), "this search", "use fewer threads or queries")
         from dialign.analysis.searching import search_by_evidence
 
-        return search_by_evidence(*families, check_seed(seed), threads)
+        return search_by_evidence(*families, check_seed(seed), threads, language_of(chosen))
     scored, shuffles = scored_backend(chosen, "a search by score"), SHUFFLES if shuffles is None else shuffles
     _check_shuffles(shuffles, longest[1] * threads, max_memory)
     from dialign.analysis.searching import search_by_score

@@ -14,8 +14,10 @@ from dialign.api.aligning import with_defaults
 from dialign.api.inputs import translation_of
 from dialign.api.jobs import Job, Outcome, Result
 from dialign.api.journal import SUMMARY, Journal, digest
+from dialign.api.language import language_bytes, with_language_model
 from dialign.api.structures import Library, check_b_factors, check_backend, tell_of_structures, with_factors_settled
 from dialign.api.workers import can_spawn, on_cluster, on_this_machine, pickled
+from dialign.backends.posterior.backend import language_of
 from dialign.backends.registry import BACKENDS, backend_of
 from dialign.core.sequences import Family, Record
 from dialign.core.text import PathLike
@@ -37,7 +39,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     full = {name: value for name, value in with_defaults([], options).items() if name not in left_out}
     require(full["anchors"] is None, "anchors belong to one family, so a batch cannot take them")
     check_b_factors(full["b_factors"])
-    full["backend"] = backend_of(full["backend"])
+    full["backend"] = with_language_model(backend_of(full["backend"]), full.pop("language_model"), 1)
     translation = translation_of(full["translate"], full["mixed"], full["genetic_code"], full["cds"])
     settings = Settings(
         backend=full["backend"],
@@ -55,13 +57,15 @@ def _recipe(options: dict[str, Any]) -> str:
     if type(options["backend"]) not in BACKENDS.values():
         return os.urandom(16).hex()
     with np.printoptions(threshold=sys.maxsize):
-        return repr((VERSION, sorted(options.items())))
+        recipe = repr((VERSION, sorted(options.items())))
+    return f"{recipe} {language.name}" if (language := language_of(options["backend"])) else recipe
 
 
 def _memory(records: tuple[Record, ...], options: dict[str, Any]) -> float:
     """Were these proteins with no close relatives, which take most."""
     frames = 3 if options["translate"] or options["mixed"] else 1
-    return frames * memory_for(Family(records, "protein"), Settings(backend=options["backend"]))
+    backend = options["backend"]
+    return frames * memory_for(Family(records, "protein"), Settings(backend=backend)) + language_bytes(backend)
 
 
 def _records(text: str, path: Path) -> tuple[Record, ...]:

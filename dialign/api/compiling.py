@@ -18,10 +18,22 @@ from dialign.backends.scored.aligners import Affine, DontCare, Gap4
 from dialign.core.alignment import layout_of
 from dialign.core.anchors import Anchor
 from dialign.core.sequences import AMINO_ACIDS, BASES, Backbone, Record
+from dialign.core.text import PathLike
 from dialign.errors import InputError
+from dialign.language.sources import checked_content, located
 from dialign.msa.plan import MOST_TOGETHER
-from dialign.runtime.events import advance, collected, stage
+from dialign.runtime.events import advance, collected, log, stage
 from dialign.runtime.kernel_cache import chosen_cache, unsaved, writable_cache
+
+
+def _run_a_layer() -> None:
+    from dialign.language.transformer import Dense, Layer, in_lanes, run_layer, work_for
+    from dialign.runtime.simd import LANES
+
+    row = np.ones(LANES, np.float32)
+    norm, dense = Dense(row, row), Dense(np.eye(LANES, dtype=np.float32), row)
+    layer = Layer(norm, dense, dense, dense, dense, norm, dense, dense)
+    run_layer(layer, in_lanes(dense.weight), work_for(layer, row[: LANES // 2], LANES))
 
 
 def _exercises() -> list[Callable[[], object]]:
@@ -60,6 +72,7 @@ def _exercises() -> list[Callable[[], object]]:
         lambda: add(align(bases), ["NNN" + dna[3:] + "ACGT"], keep_length=True),
         lambda: search(proteins, proteins),
         lambda: parametric(proteins[:2]),
+        _run_a_layer,
     ]
     return steps
 
@@ -80,8 +93,15 @@ def compile_engine() -> None:
     with_gaps_settled(layout.runs, family, Census(family, layout.runs, layout.width))
 
 
-def compile_kernels() -> Path:
-    """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets."""
+def compile_kernels(*, language_model: PathLike | None = None) -> Path:
+    """Run every kernel on a tiny input, and return the folder that keeps them. GAP4 is compiled for up to four sets.
+
+    A `language_model` is fetched and checked too, so that later runs need no network.
+    """
+    if language_model is not None:
+        name, path = located(language_model)
+        checked_content(name, path)
+        log.info("the %s language model is in %s", name, path.parent)
     folder = writable_cache()
     if (chosen := chosen_cache()) and folder != chosen:
         raise InputError(f"{chosen}: cannot be written; set DIALIGN_CACHE_DIR to a folder that can")

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dialign.api.language import language_bytes, with_language_model
 from dialign.api.remarks import Remarks
 from dialign.backends.base import Backend
 from dialign.backends.registry import backend_of
 from dialign.coding.strand import Strands
 from dialign.core.sequences import Family, Record, settle_type, with_turned
+from dialign.core.text import PathLike
 from dialign.errors import InputError, require
 from dialign.io.reading import Sequences, naming, read_records, text_limit
 from dialign.msa.settings import Settings
 from dialign.runtime.events import log, some_of, warn
-from dialign.runtime.machine import memory_limit, thread_count
+from dialign.runtime.machine import memory_limit, require_memory, thread_count
 from dialign.scoring.genetic_codes import Translation
 
 if TYPE_CHECKING:
@@ -61,10 +63,14 @@ def settings_of(
     translation: Translation | None,
     threads: int | None,
     max_memory: int | str | None,
+    language_model: PathLike | None = None,
     **choices: Any,
 ) -> Settings:
-    machine: dict[str, Any] = {"threads": thread_count(threads), "max_memory": memory_limit(max_memory)}
-    return Settings(backend=backend_of(backend), translation=translation, **machine, **choices)
+    threads, memory = thread_count(threads), memory_limit(max_memory)
+    chosen = with_language_model(backend_of(backend), language_model, threads)
+    if taken := language_bytes(chosen):
+        require_memory(taken, memory, "the language model", "choose a smaller one")
+    return Settings(backend=chosen, translation=translation, threads=threads, max_memory=memory - taken, **choices)
 
 
 def check_seed(seed: int) -> int:

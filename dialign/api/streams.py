@@ -12,6 +12,7 @@ import numpy as np
 
 from dialign.api.aligning import check_same_kind
 from dialign.api.inputs import check_seed, on_one_strand, oriented, settings_of, warn_of_rotations
+from dialign.api.language import check_readable, note_if_doubtful
 from dialign.api.remarks import Remarks, remarks_on
 from dialign.coding.strand import HEAD_ROWS, Strands
 from dialign.core.alignment import Alignment, layout_of
@@ -116,7 +117,7 @@ def _settings(options: dict[str, Any], *more: str) -> Settings | None:
     """None if the options allow no stream."""
     if any(options.get(name) for name in _NEEDING_ALL) or options["genetic_code"] != 1:
         return None
-    choices = {name: options[name] for name in ("min_confidence", "scheduler", *more)}
+    choices = {name: options[name] for name in ("language_model", "min_confidence", "scheduler", *more)}
     machine = options["threads"], options["max_memory"]
     settings = settings_of(options["backend"], None, *machine, seed=check_seed(options["seed"]), **choices)
     return settings if plain_route("dna", settings).may_sample else None
@@ -143,6 +144,7 @@ class CrowdStream:
 
         with naming(self.reader.source):
             source = _Input(self.reader, settle_type(tuple(self.reader.ahead), self.type), self.type is None)
+        check_readable(source.type, self.settings)
         remarks = Remarks()
         with stage("reading", 0.03):
             gathered = Gathered(self.chunks(source, remarks), self.settings.seed)
@@ -175,6 +177,7 @@ class CrowdStream:
                 for message in warnings:
                     warn(message)
         remarks.tell()
+        note_if_doubtful(guide.base.family, guide.base.runs, self.settings)
 
 
 def crowd_stream(reader: Reader, **options: Any) -> CrowdStream | None:
@@ -234,6 +237,7 @@ class AdditionStream:
         from dialign.runtime.cluster import mapper_on
 
         base = read_alignment(alignment, type=self.type, max_memory=self.settings.max_memory)
+        check_readable(base.type, self.settings)
         layout, first = layout_of(base), self.reader.first_records(HEAD_ROWS)
         if self.type is None:
             with naming(self.reader.source):

@@ -68,6 +68,7 @@ class _Losses:
 )
 @options.structures
 @options.superposed
+@options.language_model
 @options.sequence_type
 @options.cds
 @options.coding

@@ -27,6 +27,7 @@ from dialign.runtime.events import log, some_of, warn
 @options.trim
 @options.scheduler
 @options.structures
+@options.language_model
 @options.sequence_type
 @options.cds
 @options.coding

@@ -27,6 +27,7 @@ from dialign.io.results import comparison_json, comparison_table
     help="Repeat to choose some.  [default: all]",
 )
 @options.backend_fields()
+@options.language_model
 @options.sequence_type
 @options.translate
 @options.genetic_code

@@ -141,6 +141,7 @@ def _of_replicates(output: str | None, paths: _Paths, count: int, format: str) -
 @click.option("--order", type=click.Choice(["input", "tree"]), default="input", show_default=True, help="Of the rows.")
 @options.structures
 @options.superposed
+@options.language_model
 @options.sequence_type
 @click.option("--rotate", is_flag=True, help="Give circular genomes the start of the first.")
 @click.option("--turn-inversions", is_flag=True, help="Turn round the stretches that match on the opposite strand.")

@@ -88,6 +88,11 @@ structures = together(
         help="Whether that column of a structure is a pLDDT, whose low values have no place.",
     ),
 )
+language_model = option(
+    "--language-model",
+    metavar="small|medium|large|FOLDER",
+    help="Read proteins with ESM-2 too, which is slower and better for distant ones. It is fetched on first use.",
+)
 superposed = option(
     "--superposed",
     type=FILE,

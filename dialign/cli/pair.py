@@ -23,11 +23,11 @@ from dialign.report.analysis_text import significance_line
 from dialign.runtime.events import log
 
 
-def _is_for_structures(settings: dict[str, Any], sources: list[str | None]) -> bool:
-    """Whether structures are given, and nothing asks for a back end that reads only letters."""
+def _has_evidence(settings: dict[str, Any], sources: list[str | None]) -> bool:
+    """Whether structures or a language model are given, and nothing asks for a back end that reads only letters."""
     is_open = click.get_current_context().get_parameter_source("backend") is ParameterSource.DEFAULT
     is_given = settings["structures"] or any(path and is_structure_file(path) for path in sources)
-    return bool(is_given) and is_open and options.suit(settings, "posterior")
+    return bool(is_given or settings["language_model"]) and is_open and options.suit(settings, "posterior")
 
 
 @subcommand
@@ -43,6 +43,7 @@ def _is_for_structures(settings: dict[str, Any], sources: list[str | None]) -> b
 @options.plot
 @options.structures
 @options.superposed
+@options.language_model
 @options.sequence_type
 @options.coding
 @options.backend("gap4")
@@ -60,7 +61,7 @@ def command(
     """Align two sequences: both from IN, or one from IN and one from IN2. The default mode is global.
 
     Under the alignment, a letter names the GAP4 set of each section, + marks a difference block and * a don't-care
-    region. Structures are aligned by the posterior back end.
+    region. With structures or a language model, the posterior back end aligns.
 
     \b
       dialign pair two.fa
@@ -82,7 +83,8 @@ def command(
         [output, plot, options.superposed_file(superposed)], [source, second, *options.settings_files(settings)]
     )
     require(not (judged and settings["structures"]), "--significance shuffles letters, and cannot use structures")
-    if not judged and _is_for_structures(settings, [source, second]):
+    require(not (judged and settings["language_model"]), "--significance cannot use a language model, but `search` can")
+    if not judged and _has_evidence(settings, [source, second]):
         settings["backend"] = "posterior"
     backend, verdict = options.take_backend(settings), None
     if judged:

@@ -23,6 +23,7 @@ _SCORED = ["gap4", "dontcare", "affine"]
     metavar="N",
     help=f"[gap4, dontcare, affine] Hopeless pairs get fewer.  [default: {SHUFFLES}]",
 )
+@options.language_model
 @options.sequence_type
 @click.option(
     "--backend",

@@ -54,6 +54,10 @@ def _model_of(backend: Backend, type: str) -> Model:
     return backend._model or shipped_model(type)
 
 
+def language_of(backend: Backend) -> LanguageModel | None:
+    return backend._language if isinstance(backend, Posterior) else None
+
+
 def quick_network_of(backend: Backend, type: str) -> Network:
     model = _model_of(backend, type)
     return model.quick or model.network

@@ -13,7 +13,7 @@ import numpy as np
 from dialign.backends.posterior.heads import Head, read_head
 from dialign.core.sequences import Family, Record
 from dialign.language.esm import Esm, blended, tensors_in, windows_of
-from dialign.language.sources import checked_content, located
+from dialign.language.sources import SOURCES, checked_content, located
 from dialign.runtime.events import stage
 from dialign.runtime.threads import map_in_threads
 from dialign.scoring.fitted import FITTED
@@ -22,6 +22,7 @@ from dialign.scoring.fitted import FITTED
 _WITNESSES = 3
 # The corrections of about so many residues are kept, in case they are asked for again.
 _KEPT_RESIDUES = 300_000
+_BYTES_PER_THREAD = 60 << 20
 _loading = threading.Lock()
 
 
@@ -40,6 +41,10 @@ class LanguageModel:
 
     def __reduce__(self) -> tuple[type, tuple[str, Path | None]]:
         return LanguageModel, (self.name, self.path)
+
+    @property
+    def memory(self) -> int:
+        return SOURCES[self.name].size + _BYTES_PER_THREAD * self.threads
 
     @property
     def head(self) -> Head:
