@@ -27,10 +27,14 @@ if TYPE_CHECKING:
     from dialign.api.analysing import compare, parametric, score, search, significance
     from dialign.api.batches import batch
     from dialign.api.compiling import compile_kernels
+    from dialign.api.consensus import consensus
+    from dialign.api.elements import conserved
     from dialign.api.jobs import Outcome
     from dialign.api.preparing import concat, trim
     from dialign.api.stand_ins import write_stand_ins
     from dialign.api.structures import lddt, superpose
+    from dialign.api.tables import table
+    from dialign.api.variants import variants
     from dialign.api.viewing import render
     from dialign.backends.base import Backend
     from dialign.backends.dialign import Dialign
@@ -59,6 +63,10 @@ _HOMES = {
     "api.aligning": "add align align_pair find_frames rearrange replicates",
     "api.analysing": "compare parametric score search significance",
     "api.batches": "batch",
+    "api.consensus": "consensus",
+    "api.elements": "conserved",
+    "api.tables": "table",
+    "api.variants": "variants",
     "api.jobs": "Outcome",
     "api.compiling": "compile_kernels",
     "api.preparing": "concat trim",
@@ -119,6 +127,8 @@ __all__ = [
     "compare",
     "compile_kernels",
     "concat",
+    "consensus",
+    "conserved",
     "find_frames",
     "lddt",
     "parametric",
@@ -130,7 +140,9 @@ __all__ = [
     "search",
     "significance",
     "superpose",
+    "table",
     "trim",
+    "variants",
     "write_stand_ins",
 ]
 

@@ -27,7 +27,7 @@ LAYERS = [
     "candidates",
     "msa",
     "coding analysis",
-    "io",
+    "io reads",
     "report",
     "api",
     "cli",

@@ -20,11 +20,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dialign.backends.posterior.heads import write_head
 from dialign.backends.posterior.model import read_model, write_model
 from dialign.backends.posterior.shapes import read_structure_model
-from training import posterior, structure_model
+from dialign.language.sources import SOURCES
+from training import language_model, posterior, structure_model
+from training.embeddings import sequences_in_turn
 from training.evolution import fitted_evolution
-from training.separation import RULE, digest_of
+from training.separation import RULE, check_separation, digest_of
 from training.sources import FILES, ISLANDS, SEED, WHOLE, Sources
 
 CREDITS = {
@@ -35,6 +38,7 @@ CREDITS = {
     "nucleotide": "seeds of Rfam 14.2 (Kalvari et al.)",
 }
 PARTS = [*(f"{model}-{alphabet}" for model in ("posterior", "evolution") for alphabet in FILES), "structure-protein"]
+PARTS += [f"language-{name}" for name in SOURCES]
 
 
 class Plan(NamedTuple):
@@ -46,8 +50,32 @@ class Plan(NamedTuple):
     settings: dict[str, object]
 
 
+def alphabet_of(part: str) -> str:
+    return "protein" if part.startswith("language") else part.partition("-")[2]
+
+
+def sequences_of(part: str, sources: Sources) -> list[str]:
+    """All that its fit can draw."""
+    model, _, name = part.partition("-")
+    if model == "language":
+        return sequences_in_turn(sources, language_model.RECIPES[name].residues)
+    return sources.sequences(name)
+
+
 def plan_for(part: str, sources: Sources) -> Plan:
-    model, _, alphabet = part.partition("-")
+    (model, _, name), alphabet = part.partition("-"), alphabet_of(part)
+    if model == "language":
+        return Plan(
+            language_model.STAGES,
+            lambda stage, path: language_model.after_stage(stage, path, sources, name),
+            write_head,
+            {
+                "reads": f"{SOURCES[name].repository} (Lin et al. 2023)",
+                "seen": {"sequences": len(sequences_of(part, sources))},
+                "whole": language_model.SHARES,
+                "head": asdict(language_model.RECIPES[name]),
+            },
+        )
     if model == "posterior":
         recipes = {"first": asdict(posterior.FIRST[alphabet]), "company": asdict(posterior.SECOND[alphabet])}
         return Plan(
@@ -82,7 +110,7 @@ def make(part: str, sources: Sources) -> None:
     """The stages that are done are those whose CPU seconds the file records."""
     path, plan = sources.work / f"{part}.json", plan_for(part, sources)
     seconds = json.loads(path.read_text())["provenance"]["seconds"] if path.exists() else {}
-    provenance = origin(sources, part.partition("-")[2]) | plan.settings
+    provenance = origin(sources, alphabet_of(part)) | plan.settings
     for stage in (one for one in plan.stages if one not in seconds):
         print(f"{part}: {stage}", file=sys.stderr)
         read_model.cache_clear()
@@ -93,14 +121,15 @@ def make(part: str, sources: Sources) -> None:
         plan.write(model, path, provenance | {"seconds": seconds})
 
 
-def check(alphabet: str, sources: Sources) -> None:
+def check(alphabet: str, parts: list[str], sources: Sources) -> None:
     """It is not made again for the same data and the same sets."""
+    sequences = sorted({one for part in parts if alphabet_of(part) == alphabet for one in sequences_of(part, sources)})
     sets = [
         f"{path.relative_to(sources.suites)} {path.stat().st_size}" for path in sorted(sources.suites.glob("*/*.*"))
     ]
-    passed = sources.work / f"separate-{digest_of(' '.join(sorted(set(sources.sequences(alphabet))) + sets))}"
+    passed = sources.work / f"separate-{digest_of(' '.join(sequences + sets))}"
     if not passed.exists():
-        sources.check(alphabet)
+        check_separation(sequences, sources.suites, alphabet)
         passed.touch()
     print(f"the {alphabet} data is separate from the benchmark sets", file=sys.stderr)
 
@@ -113,7 +142,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("build/work"), metavar="FOLDER")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/models"), metavar="FOLDER")
     options = parser.parse_args()
-    alphabets = sorted({part.partition("-")[2] for part in options.only})
+    alphabets = sorted(set(map(alphabet_of, options.only)))
     if missing := [name for one in alphabets for name in FILES[one] if not (options.data / name).exists()]:
         parser.error(f"{options.data} lacks {', '.join(missing)}; docs/contributing.md says what they are")
     if not any(options.suites.glob("*/*.ref")):
@@ -124,7 +153,7 @@ def main() -> None:
     for part in options.only:
         make(part, sources)
     for alphabet in alphabets:
-        check(alphabet, sources)
+        check(alphabet, options.only, sources)
     for path in (path for part in options.only for path in options.work.glob(f"{part}.*")):
         shutil.copy(path, options.output)
 

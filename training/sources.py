@@ -14,7 +14,7 @@ import numpy as np
 from training.backbones import Domain, read_backbones
 from training.examples import Folders
 from training.references import UNSCORED, Reference, read_archive
-from training.separation import check_separation, families_in, far_enough
+from training.separation import families_in, far_enough
 from training.simulation import Profiles, dna_islands
 from training.structures import Structure, read_chains, read_domains, read_pairs, superfamily_of
 from training.superfamilies import superfamily_references
@@ -148,9 +148,6 @@ class Sources:
         """All the real ones that a fit can draw."""
         drawn = _sequences_of(self.folders(WHOLE[alphabet]).references)
         return drawn + self.proteins.sequences() if alphabet == "protein" else drawn
-
-    def check(self, alphabet: str) -> None:
-        check_separation(self.sequences(alphabet), self.suites, alphabet)
 
     def counts(self, alphabet: str) -> dict[str, int]:
         sets = {name: self.references(name) for name in WHOLE[alphabet]}

@@ -112,7 +112,9 @@ class Matcher:
             return None
         points = np.full((len(sequence), 3), np.nan, np.float32)
         points[own] = chain._backbone.points[other]
-        return Fit(index, chain._backbone._replace(points=points), identical, differing)
+        labels = np.full(len(sequence), "", "U12")
+        labels[own] = "" if chain._backbone.labels is None else chain._backbone.labels[other]
+        return Fit(index, chain._backbone._replace(points=points, labels=labels), identical, differing)
 
     def named(self, record: Record) -> list[int]:
         return next((self.by_name[name] for name in _names_of_row(record) if name in self.by_name), [])

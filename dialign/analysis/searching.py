@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.analysis.evidence_search import EvidenceScorer
+from dialign.analysis.language_search import LanguageScorer
 from dialign.analysis.shuffles import local_scores, shuffled
 from dialign.analysis.significance import LINEAR, grows_linearly, judge
+from dialign.backends.posterior.language import LanguageModel
 from dialign.backends.scored.optimum import best_score, costs_of
 from dialign.backends.scored.sets import Scheme
 from dialign.core.sequences import Family, Record
@@ -51,12 +53,23 @@ def _ranked(hits_on: Callable[[int], list[Hit]], targets: int, threads: int) -> 
     return [hit for hits in by_query for hit in sorted(hits, key=rank)]
 
 
-def search_by_evidence(queries: Family, targets: Family, seed: int, threads: int) -> list[Hit]:
-    scorer = EvidenceScorer(queries, seed)
+def _better_of(one: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
+    """Each is bits and ln P. Two tries double the chance."""
+    bits, log_p = min(one, other, key=lambda found: found[1])
+    return bits, log_p + math.log(2 - math.exp(log_p))
+
+
+def search_by_evidence(
+    queries: Family, targets: Family, seed: int, threads: int, language: LanguageModel | None = None
+) -> list[Hit]:
+    scorer, informed = EvidenceScorer(queries, seed), language and LanguageScorer(queries, language, seed)
 
     def hits_on(target: int) -> list[Hit]:
-        found = zip(queries.records, scorer.against(targets.codes[targets.span(target)]), strict=True)
-        return [_hit(query, targets.records[target], bits, log_p / math.log(10)) for query, (bits, log_p) in found]
+        found = scorer.against(targets.codes[targets.span(target)])
+        for query, own in informed.against(targets.subset([target])).items() if informed else ():
+            found[query] = _better_of(found[query], own)
+        pairs = zip(queries.records, found, strict=True)
+        return [_hit(query, targets.records[target], bits, log_p / math.log(10)) for query, (bits, log_p) in pairs]
 
     return _ranked(hits_on, len(targets), threads)
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dialign.core.alignment import Alignment
+from dialign.analysis.identity import NearCopy, near_copies
+from dialign.core.alignment import Alignment, layout_of
 from dialign.core.layout import Layout
-from dialign.core.sequences import Family, Record, owners
+from dialign.core.parts import with_columns
+from dialign.core.sequences import owners
 from dialign.errors import InputError
 from dialign.msa.settings import MIN_CONFIDENCE
-from dialign.runtime.events import some_of, warn
 
 # On simulated families, no trimming reliably improves a tree, and much makes it worse; see the benchmarks.
 COLUMN_CONFIDENCE, OCCUPANCY = 0.6, 0.0
@@ -46,6 +46,7 @@ class Trimmed:
     columns: np.ndarray
     strays: list[Stray]
     masked: list[MaskedStretch] = field(default_factory=list)
+    thinned: list[NearCopy] = field(default_factory=list)
 
 
 def confidence_by_agreement(given: Layout, ours: Layout) -> np.ndarray:
@@ -96,22 +97,6 @@ def _kept_columns(layout: Layout, confidence: np.ndarray, rows: np.ndarray, leas
     return is_kept[unit_of] & layout.are_coding(np.arange(layout.width))
 
 
-def _with_ranges_trimmed(whole: Family, stays: np.ndarray) -> Family:
-    """Jalview and HMMER number the residues by a range in the name, such as `s/21-110`."""
-    records, holed = list(whole.keeping(stays).records), []
-    for row, record in enumerate(whole.records):
-        found = re.fullmatch(r"(.*/)(\d{1,15})-(\d{1,15})", record.name)
-        if found and abs(int(found[3]) - int(found[2])) + 1 == len(record):
-            kept, start = np.flatnonzero(stays[whole.span(row)]), int(found[2])
-            first, last = start + kept[[0, -1]] * (1 if int(found[3]) >= start else -1)
-            name = f"{found[1]}{first}-{last}"
-            records[row] = Record(record.header.replace(record.name, name, 1), records[row].residues)
-            holed += [name] * bool(len(kept) <= kept[-1] - kept[0])
-    if holed:
-        warn(f"inner residues were trimmed, so the ranges in these names no longer number them: {some_of(holed)}")
-    return Family(tuple(records), whole.type)
-
-
 def trimmed(layout: Layout, confidence: np.ndarray, least: tuple[float, float], remove_strays: bool) -> Trimmed:
     """`least` is the mean confidence and the occupancy that a column needs."""
     shares = _aligned_shares(layout, confidence)
@@ -124,10 +109,17 @@ def trimmed(layout: Layout, confidence: np.ndarray, least: tuple[float, float], 
     is_listed = is_stray | ~rows
     names = (layout.family.records[row].name for row in np.flatnonzero(is_listed))
     strays = list(map(Stray, names, shares[is_listed].round(3).tolist(), (~rows[is_listed]).tolist()))
-    rest = layout.take(np.flatnonzero(rows))
-    stays, columns = is_kept[rest.column_of], np.flatnonzero(is_kept)
-    column_of = (np.cumsum(is_kept) - 1)[rest.column_of[stays]]
-    sure = confidence[np.repeat(rows, layout.family.lengths)][stays]
-    result = Layout.of(_with_ranges_trimmed(rest.family, stays), column_of, rest.aligned[stays], sure, len(columns))
-    annotation = rest.annotation and rest.annotation.for_columns(columns, layout.width)
-    return Trimmed(Alignment(replace(result, in_codons=layout.in_codons, annotation=annotation)), columns, strays)
+    judged = replace(layout.with_confidence(confidence), annotation=layout.annotation)
+    result = replace(with_columns(judged.take(np.flatnonzero(rows)), is_kept), in_codons=layout.in_codons)
+    return Trimmed(Alignment(result), np.flatnonzero(is_kept), strays)
+
+
+def thinned(result: Trimmed, most_identity: float) -> Trimmed:
+    """Without its near copies, and the columns that only those filled."""
+    layout = layout_of(result.alignment)
+    copies = near_copies(layout, most_identity)
+    rest = layout.take(np.setdiff1d(np.arange(len(layout.family)), list(copies)))
+    unit_of = _codon_units(layout) if layout.in_codons else np.arange(layout.width)
+    is_kept = np.isin(unit_of, unit_of[rest.column_of])
+    rest = rest if is_kept.all() else replace(with_columns(rest, is_kept), in_codons=layout.in_codons)
+    return replace(result, alignment=Alignment(rest), columns=result.columns[is_kept], thinned=list(copies.values()))

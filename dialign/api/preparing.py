@@ -16,6 +16,7 @@ from dialign.analysis.trimming import (
     MaskedStretch,
     Trimmed,
     confidence_by_agreement,
+    thinned,
     trimmed,
 )
 from dialign.api.inputs import settings_of
@@ -80,6 +81,7 @@ def trim(
     cds: bool | None = None,
     mask_rows: bool = False,
     mask_stops: bool = False,
+    max_identity: float | None = None,
     type: str | None = None,
     genetic_code: int = 1,
     threads: int | None = None,
@@ -90,7 +92,12 @@ def trim(
     An alignment without confidence is judged by a fresh one. `cds` keeps codons whole; None does so if the alignment
     looks like one of codons. Sequences that are mostly unaligned are warned of, or removed. `mask_stops` writes NNN
     for each stop codon, as codon models need. `mask_rows` writes X or N for a row's stretches that are foreign.
+    `max_identity`, in percent, then removes each row that is more like an earlier one that stays.
     """
+    require(
+        max_identity is None or 1 < max_identity <= 100,
+        f"the greatest identity is in percent, over 1 and up to 100, not {max_identity}",
+    )
     for name, value in (("confidence", min_confidence), ("occupancy", min_occupancy)):
         require(0 <= value <= 1, f"the minimum {name} must be from 0 to 1, not {value}")
     codon_table(genetic_code)
@@ -116,6 +123,10 @@ def trim(
         layout, stretches = _with_rows_masked(layout, confidence)
     layout = replace(layout, annotation=layout_of(given).annotation)
     result = replace(trimmed(layout, confidence, (min_confidence, min_occupancy), remove_strays), masked=stretches)
+    if max_identity is not None:
+        result = thinned(result, max_identity)
+        gone = some_of(one.sequence for one in result.thinned) or "none"
+        log.info("%s rows are left out as near copies: %s", f"{len(result.thinned):,}", gone)
     log.info("%s of %s columns are kept", f"{len(result.columns):,}", f"{layout.width:,}")
     if kept := [stray.sequence for stray in result.strays if not stray.removed]:
         warn(f"mostly unaligned: {some_of(kept)}; `dialign trim --remove-strays` leaves them out")

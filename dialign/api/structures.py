@@ -125,7 +125,8 @@ def with_structures(family: Family, structures: Structures | None, b_factors: st
 def structured(
     alignment: Sequences, structures: Structures | None, max_memory: int | str | None = None, b_factors: str = "auto"
 ) -> Alignment:
-    alignment = read_alignment(alignment, type="protein" if structures else None, max_memory=max_memory)
+    if structures or not isinstance(alignment, Alignment):
+        alignment = read_alignment(alignment, type="protein" if structures else None, max_memory=max_memory)
     if not structures:
         return with_records(alignment, with_factors_settled(alignment.records, b_factors))
     return with_records(alignment, with_structures(layout_of(alignment).family, structures, b_factors).records)

@@ -36,6 +36,12 @@ def _plot(subject: Comparison | Significance | Tessellation, format: str) -> byt
     return picture(lambda: plots.tessellation_figure(subject), format)
 
 
+def shown_columns(alignment: Alignment, columns: tuple[int, int] | None) -> range:
+    first, last = columns or (1, alignment.width)
+    require(1 <= first <= min(last, alignment.width), f"columns must rise, and start from 1 to {alignment.width}")
+    return range(first - 1, min(last, alignment.width))
+
+
 def render(
     subject: Alignment | Frames | Comparison | Significance | Tessellation,
     format: str,
@@ -45,12 +51,15 @@ def render(
     command: str | None = None,
     structures: Structures | None = None,
     b_factors: str = "auto",
+    logo: bool = False,
 ) -> bytes:
     """A result as `svg`, `png` or `pdf`; whatever holds an alignment also as `html`, `text` or coloured `ansi`.
 
     `columns` are the first and last to show, from 1. `width` is that of a terminal in characters, or of a picture in
     columns. `command` is printed at the foot of a page. Rows with `structures` add secondary structure and LDDT.
+    With `logo`, the picture is a sequence logo.
     """
+    require(not logo or format in PICTURES, f"a logo is one of {', '.join(PICTURES)}, not {format}")
     require(format in VIEWS, f"format must be one of {', '.join(VIEWS)}, not {format!r}")
     if isinstance(held := getattr(subject, "alignment", None), Alignment) and not isinstance(subject, Frames):
         subject = held
@@ -58,10 +67,8 @@ def render(
         return _plot(subject, format)
     alignment, frames = (subject.alignment, subject) if isinstance(subject, Frames) else (subject, None)
     alignment = structured(alignment, structures, None, b_factors)
-    first, last = columns or (1, alignment.width)
-    require(1 <= first <= min(last, alignment.width), f"columns must rise, and start from 1 to {alignment.width}")
     require(width >= 10, f"the width must be at least 10, not {width}")
-    shown = range(first - 1, min(last, alignment.width))
+    shown = shown_columns(alignment, columns)
     if format == "html":
         require(columns is None, "a page always holds every column")
         from dialign.report.page import page_html
@@ -70,8 +77,9 @@ def render(
     if format in PICTURES:
         from dialign.report.alignment_figure import alignment_figure
         from dialign.report.figures import picture
+        from dialign.report.logo import logo_figure
 
-        return picture(lambda: alignment_figure(alignment, shown, width), format)
+        return picture(lambda: (logo_figure if logo else alignment_figure)(alignment, shown, width), format)
     from dialign.report.terminal import terminal_text
 
     return terminal_text(alignment, shown, width, format == "ansi").encode()

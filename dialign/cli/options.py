@@ -66,20 +66,22 @@ scheduler = option(
     help="Run on this Dask cluster, such as tcp://head:8786. No shared disk is needed.",
 )
 resources = together(threads, max_memory)
+against = option("--against", metavar="NAME", help="The row whose positions are used.  [default: the first]")
 seed = option("--seed", type=int, default=0, metavar="N", show_default=True, help="For every random choice.")
 json = option("--json", "as_json", is_flag=True, help="Write JSON.")
 plot = option("--plot", type=FILE, metavar="FILE", help="Also draw a plot: .svg, .png or .pdf.")
 reference = option(
     "--reference", type=FILE, metavar="FILE", help="A trusted alignment; its upper-case residues are scored."
 )
+structure_files_option = option(
+    "--structures",
+    type=FILE,
+    multiple=True,
+    metavar="PATH",
+    help="PDB or mmCIF files, or a folder of them, for the proteins that match by name or by sequence.",
+)
 structures = together(
-    option(
-        "--structures",
-        type=FILE,
-        multiple=True,
-        metavar="PATH",
-        help="PDB or mmCIF files, or a folder of them, for the proteins that match by name or by sequence.",
-    ),
+    structure_files_option,
     option(
         "--b-factors",
         type=click.Choice(B_FACTORS),

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from dialign.analysis.identity import NearCopy
 from dialign.analysis.trimming import COLUMN_CONFIDENCE, OCCUPANCY, MaskedStretch, Stray
 from dialign.api.preparing import trim
 from dialign.cli import options
@@ -37,6 +38,8 @@ from dialign.io.tables import columns_table, table
 @click.option("--mask-rows", is_flag=True, help="Write X or N for a row's foreign stretches, such as a wrong exon.")
 @click.option("--masked", type=options.FILE, metavar="FILE", help="With --mask-rows: also list those stretches.")
 @options.mask_stops
+@click.option("--max-identity", type=float, metavar="PERCENT", help="Leave out rows that are more like an earlier one.")
+@click.option("--thinned", type=options.FILE, metavar="FILE", help="With --max-identity: also list those rows.")
 @click.option("--columns", type=options.FILE, metavar="FILE", help="Also write where each kept column came from.")
 @click.option("--strays", type=options.FILE, metavar="FILE", help="Also list the sequences that are mostly unaligned.")
 @options.sequence_type
@@ -55,9 +58,10 @@ def command(
     """
     columns, strays, format = settings.pop("columns"), settings.pop("strays"), format or format_for(output)
     check_format(format, unaligned)
-    masked = settings.pop("masked")
+    masked, thinned = settings.pop("masked"), settings.pop("thinned")
+    require(settings["max_identity"] or not thinned, "--thinned needs --max-identity")
     require(settings["mask_rows"] or not masked, "--masked needs --mask-rows")
-    check_outputs([output, columns, strays, masked], [source])
+    check_outputs([output, columns, strays, masked, thinned], [source])
     result = trim(source, **settings)
     alignment = without_empty_rows(result.alignment, unaligned) if drop_empty else result.alignment
     write_output(output, alignment.format(format, unaligned=unaligned))
@@ -65,6 +69,8 @@ def command(
         write_output(columns, columns_table(result.columns))
     if masked:
         write_output(masked, table(MaskedStretch._fields, result.masked))
+    if thinned:
+        write_output(thinned, table(NearCopy._fields, result.thinned))
     if strays:
         rows = ((name, share, "yes" if removed else "no") for name, share, removed in result.strays)
         write_output(strays, table(Stray._fields, rows))

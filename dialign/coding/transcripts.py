@@ -107,12 +107,16 @@ def _by_homologues(family: Family, stretches: list[_Open], settings: Settings) -
     if 2 * agrees.sum() <= len(family) or len(starts) == 0:
         return None
     # Homologues that were given from their first codon on, or are alike before a methionine, may not start with one.
-    longest_head = usual[last] / 3 if np.mean([one.has_stop for one in stretches]) > 0.5 else 0
+    have_stops = np.mean([one.has_stop for one in stretches]) > 0.5
+    longest_head = usual[last] / 3 if have_stops else 0
     is_cut = np.mean([one.start < 3 for one in stretches]) > 0.5 and usual[starts[0]] > longest_head
     gene = (0 if is_cut else int(starts[0]), last)
     rows = (layout.take(np.array([row])) for row in range(len(family)))
     sizes = zip(stretches, rows, family.lengths.tolist(), strict=True)
-    return np.array([_span(stretch, row, gene, usual, size) for stretch, row, size in sizes])
+    spans = np.array([_span(stretch, row, gene, usual, size) for stretch, row, size in sizes])
+    # Among bare genes, a row that is no longer than the rest stops early for a frameshift, and not at its end.
+    has_ends = have_stops | (agrees & (family.lengths > 3 * (usual[last] - usual[gene[0]] + 3)))
+    return np.where(has_ends[:, None], spans, family.lengths[:, None] * [0, 1])
 
 
 def coding_spans(family: Family, settings: Settings) -> np.ndarray | None:

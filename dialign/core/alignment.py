@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dialign.core.indexing import GappedRow, indices_of, is_single
 from dialign.core.layout import Layout
+from dialign.core.parts import with_columns
 from dialign.core.sequences import (
     GAPS,
     Family,
@@ -52,6 +54,30 @@ class Alignment:
 
     def __len__(self) -> int:
         return len(self._layout.family)
+
+    def __iter__(self) -> Iterator[GappedRow]:
+        return map(GappedRow.of, self.rows(), self.records)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __getitem__(self, key: Any) -> Any:
+        """`a[rows]` or `a[rows, columns]`, as in Biopython. A row may be given by its name too.
+
+        One row, or one column, is text. Anything else is an `Alignment`, whose columns keep their order.
+        """
+        rows, columns = key if isinstance(key, tuple) and len(key) == 2 else (key, slice(None))
+        part, chosen = (
+            self.take(indices_of(rows, len(self), "row", self.records)),
+            indices_of(columns, self.width, "column"),
+        )
+        if is_single(rows) or is_single(columns):
+            text = part._layout.letters("lower")[:, chosen].tobytes().decode()
+            return text if is_single(columns) else GappedRow.of(text, part.records[0])
+        require(len(chosen) and (np.diff(chosen) > 0).all(), "give at least one column, and give them in rising order")
+        if len(chosen) == self.width:
+            return part
+        return Alignment(with_columns(part._layout, np.bincount(chosen, minlength=self.width) > 0))
 
     def __repr__(self) -> str:
         return f"<Alignment of {len(self)} {self.type} sequences in {self.width} columns>"

@@ -13,11 +13,10 @@ from dialign.core.annotation import Annotation
 from dialign.core.diagonals import Trace
 from dialign.core.misfits import Misfit
 from dialign.core.runs import Runs
-from dialign.core.sequences import Family, as_bytes, concatenated_ranges, offsets_of, owners
+from dialign.core.sequences import GAP, Family, as_bytes, concatenated_ranges, offsets_of, owners
 from dialign.core.tree import Tree, average_linkage
 from dialign.runtime.threads import split_by_cost
 
-_GAP = ord("-")
 LOWER_CASE_BIT = 0x20
 _CELLS_AT_ONCE = 500_000
 # Runs this long on average, as those of genomes are, are quicker to copy one by one.
@@ -57,7 +56,7 @@ class Layout:
 
     @cached_property
     def width(self) -> int:
-        return max(int((self.runs.column + self.runs.lengths).max()), self.least_width)
+        return max(int((self.runs.column + self.runs.lengths).max(initial=0)), self.least_width)
 
     @cached_property
     def column_of(self) -> np.ndarray:
@@ -86,7 +85,7 @@ class Layout:
         if unaligned == "lower":
             return upper | (~self.aligned & (upper >= ord("A"))) * np.uint8(LOWER_CASE_BIT)
         mask = ord("X" if self.family.type == "protein" else "N")
-        return np.where(self.aligned, upper, np.uint8(mask if unaligned == "mask" else _GAP))
+        return np.where(self.aligned, upper, np.uint8(mask if unaligned == "mask" else GAP))
 
     def batches(self) -> Iterator[Layout]:
         """Some rows at a time, for work that would otherwise spell out every residue at once."""
@@ -107,7 +106,7 @@ class Layout:
 
     def letters(self, unaligned: str) -> np.ndarray:
         """The rows as a matrix of ASCII codes, in one of the styles that keep the columns."""
-        letters, row = np.full((len(self.family), self.width), _GAP, np.uint8), 0
+        letters, row = np.full((len(self.family), self.width), GAP, np.uint8), 0
         for batch in self.batches():
             batch._put(letters[row:].ravel(), batch.styled(unaligned))
             row += len(batch.family)
@@ -121,8 +120,8 @@ class Layout:
     @property
     def aligned_lengths(self) -> np.ndarray:
         """[sequence]: how many of its residues are aligned."""
-        firsts = np.searchsorted(self.runs.edges, self.family.offsets[:-1])
-        return np.add.reduceat(self.runs.lengths * self.claimed, firsts)
+        before = offsets_of(self.runs.lengths * self.claimed)
+        return np.diff(before[np.searchsorted(self.runs.edges, self.family.offsets)])
 
     def letter_counts(self) -> np.ndarray:
         """[column, code]: the aligned residues that are neither unknown nor stops."""
@@ -193,7 +192,7 @@ class Layout:
         for code, counts in enumerate(self.letter_counts().T):
             present = (matrix[:, counts > 1] == code).astype(np.float32)
             identities += present @ present.T
-        lengths = self.family.lengths.astype(np.float32)
+        lengths = self.family.lengths.clip(1).astype(np.float32)
         distances = 1 - identities / np.minimum.outer(lengths, lengths)
         np.fill_diagonal(distances, 0)
         return distances

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ UNKNOWN_AMINO_ACID, STOP = 20, 21
 UNKNOWN_BASE = 4
 TYPES = ("protein", "dna", "rna")
 GAPS = "-.~"
+GAP = ord("-")
 IUPAC_BASES = {
     "A": "A", "C": "C", "G": "G", "T": "T", "U": "T", "R": "AG", "Y": "CT", "K": "GT", "M": "AC", "S": "CG", "W": "AT",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT", "X": "ACGT", "?": "ACGT",
@@ -62,6 +63,17 @@ def encode(residues: str, type: str) -> np.ndarray:
     return np.frombuffer(bytearray(residues, "ascii").translate(table.tobytes()), np.uint8)
 
 
+def known_letters(type: str) -> np.ndarray:
+    """[ASCII code]: 0 for a gap and for an unaligned or ambiguous residue; else its letter, with T for U."""
+    table, letters = np.zeros(256, np.uint8), as_bytes("ACDEFGHIKLMNOPQRSTUVWY*" if type == "protein" else "ACGT")
+    table[letters], table[ord("U")] = letters, ord("U" if type == "protein" else "T")
+    return table
+
+
+def reverse_complement(bases: str, type: str = "dna") -> str:
+    return bases.translate(_COMPLEMENTS[type])[::-1]
+
+
 def without_gaps(row: str) -> str:
     return row.translate(_NO_GAPS) if any(gap in row for gap in GAPS) else row
 
@@ -82,10 +94,12 @@ class Backbone(NamedTuple):
     factors: np.ndarray | None = None  # [residue]: the column of B-factors, until it is settled what that means
     is_predicted: bool = False  # they look like a pLDDT
     letters: np.ndarray | None = None  # [residue]: the true ones, while the record has others in their place
+    labels: np.ndarray | None = None  # [residue]: its number and insertion code in the file, or "" if it has no atoms
 
     def part(self, kept: slice | np.ndarray) -> Backbone:
-        factors, letters = (None if one is None else one[kept] for one in (self.factors, self.letters))
-        return self._replace(points=self.points[kept], factors=factors, letters=letters)
+        by_residue = {name: own for name, own in self._asdict().items() if isinstance(own, np.ndarray)}
+        parts: dict[str, Any] = {name: own[kept] for name, own in by_residue.items()}
+        return self._replace(**parts)
 
 
 @dataclass(frozen=True)
@@ -128,7 +142,14 @@ class Record:
         return Record(self.header, residues, _backbone=self._backbone and self._backbone.part(kept), _origin=origin)
 
     def reverse_complement(self, type: str = "dna") -> Record:
-        return Record(self.header, self.residues.translate(_COMPLEMENTS[type])[::-1])
+        return Record(self.header, reverse_complement(self.residues, type))
+
+
+def empty_record(header: str) -> Record:
+    """For a row of only gaps in a part of an alignment. No such record may be aligned."""
+    record = Record(header, "N")
+    object.__setattr__(record, "residues", "")
+    return record
 
 
 def origin_of(record: Record) -> Origin:
@@ -138,7 +159,7 @@ def origin_of(record: Record) -> Origin:
 def with_turned(record: Record, type: str, start: int = 0, stop: int | None = None) -> Record:
     """With a stretch on the other strand, and by default all. Unlike `reverse_complement`, it keeps the origin."""
     residues, stop = record.residues, len(record) if stop is None else stop
-    turned = residues[:start] + residues[start:stop].translate(_COMPLEMENTS[type])[::-1] + residues[stop:]
+    turned = residues[:start] + reverse_complement(residues[start:stop], type) + residues[stop:]
     return Record(record.header, turned, _origin=origin_of(record).turned(start, stop))
 
 
@@ -264,7 +285,7 @@ class Family:
         """With only these positions. A sequence that has none of them is left out."""
         records = []
         for record, own in zip(self.records, np.split(stays, self.offsets[1:-1]), strict=True):
-            if own.all():
+            if own.all() and len(own):
                 records.append(record)
             elif own.any():
                 residues = as_bytes(record.residues)[own].tobytes().decode()

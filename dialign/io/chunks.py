@@ -59,10 +59,17 @@ class Reader:
             self.file.require_room(held := held + len(block), self.limit)
         yield b"".join(waiting)
 
-    def _parsed(self) -> Iterator[Record]:
+    def rows(self) -> Iterator[list[Row]]:
+        """With their gaps, in place of records."""
         for part in self._parts():
             with naming(self.source):
-                records = records_of(fasta_rows(text_of(part, self.file.name)))
+                rows = fasta_rows(text_of(part, self.file.name))
+            yield rows
+
+    def _parsed(self) -> Iterator[Record]:
+        for rows in self.rows():
+            with naming(self.source):
+                records = records_of(rows)
             yield from records
 
     def reaches(self, is_enough: Callable[[int, int], bool]) -> bool:

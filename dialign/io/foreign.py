@@ -13,7 +13,7 @@ from typing import IO, Any
 from dialign.core.text import extension_of
 from dialign.errors import InputError
 from dialign.io.folders import stem_of
-from dialign.io.rows import Row, header_of
+from dialign.io.rows import Row, header_of, quality_of
 from dialign.io.stockholm import annotation_in
 
 _ALIGNMENTS = ("stockholm", "msf", "emboss", "fasta-m10", "mauve")
@@ -53,6 +53,8 @@ def _rows(stream: IO[Any], format: str) -> list[Row]:
                     record.letter_annotations.get("posterior_probability"),
                     _coding_part(record),
                     alignment=number,
+                    quality=quality_of(record),
+                    tags=record.annotations.get("abif_raw"),
                 )
                 for number, block in enumerate(blocks)
                 for record in block

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,41 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from dialign.core.alignment import Alignment, layout_of
+from dialign.core.numbering import GENOMIC_RANGE, Source, source_in
 from dialign.core.sequences import Record, offsets_of, origin_of
 from dialign.io.names import unique_names
 from dialign.runtime.events import some_of, warn
 from dialign.runtime.machine import memory_limit, require_memory
 from dialign.version import VERSION
 
-# As samtools, bedtools and NCBI name a part of a sequence.
-_RANGE = re.compile(r"(.+):(c?)(\d[\d,]{0,17})-(\d[\d,]{0,17})(\([-+.]?\)|/rc)?")
 _BYTES_PER_LINE = 250
 
 
-class _Source(NamedTuple):
-    name: str
-    offset: int = 0  # what comes before the sequence
-    is_reversed: bool = False
-
-
-def _in_range(name: str, size: int) -> _Source | None:
-    """None unless the name ends in a range of that size. Its start counts from 1, or from 0 as bedtools has it."""
-    if not (found := _RANGE.fullmatch(name)):
-        return None
-    source, complement, *ends, strand = found.groups()
-    first, last = (int(end.replace(",", "")) for end in ends)
-    if not abs(last - first) <= size <= min(abs(last - first) + 1, max(first, last)):
-        return None
-    return _Source(source, max(first, last) - size, first > last or bool(complement) or strand in ("(-)", "/rc"))
-
-
-def _sources(records: Sequence[Record]) -> list[_Source]:
+def _sources(records: Sequence[Record]) -> list[Source]:
     """A block holds a source only once, so two parts of one keep their whole names."""
     names = unique_names(records, "maf")
-    given = [_in_range(name, origin_of(record).size) or _Source(name) for name, record in zip(names, records)]
+    given = [source_in(name, origin_of(record).size) or Source(name) for name, record in zip(names, records)]
     uses = Counter(source.name for source in given)
-    sources = [source if uses[source.name] == 1 else _Source(name) for source, name in zip(given, names)]
-    if unused := [source.name for source in sources if _RANGE.fullmatch(source.name)]:
+    sources = [source if uses[source.name] == 1 else Source(name) for source, name in zip(given, names)]
+    if unused := [source.name for source in sources if GENOMIC_RANGE.fullmatch(source.name)]:
         warn(
             "positions count from the start of the row, since the range in its name has another length or shares its "
             f"source with another row: {some_of(unused)}"

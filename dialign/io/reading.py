@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any, TypeGuard
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from dialign.core.text import (
 from dialign.errors import InputError, LimitError
 from dialign.io.foreign import rows_of_binary
 from dialign.io.parsing import is_structure, parse_rows
-from dialign.io.rows import Row, header_of
+from dialign.io.rows import Row, header_of, quality_of
 from dialign.io.structures import chains_in, contents_of, has_atoms, is_structure_name, structure_files, structure_text
 from dialign.runtime.events import log, warn
 from dialign.runtime.machine import memory_limit
@@ -61,7 +61,7 @@ def _inside(folder: Any) -> str:
     return os.path.join(os.path.normpath(display_name(folder)), "")
 
 
-def _is_file(source: object) -> bool:
+def _is_file(source: object) -> TypeGuard[PathLike | IO[Any]]:
     return is_path(source) or hasattr(source, "read")
 
 
@@ -86,6 +86,8 @@ def _is_sequence(item: object) -> bool:
 
 
 def _row_of(item: Any, number: int) -> Row:
+    if isinstance(item, Row):
+        return item
     if isinstance(item, Record):
         return Row(item.header, item.residues, coding=item._coding, backbone=item._backbone, origin=item._origin)
     is_record = hasattr(item, "seq") and hasattr(item, "id")
@@ -94,7 +96,7 @@ def _row_of(item: Any, number: int) -> Row:
         raise InputError(f"item {number} has no sequence; leave it out, or fetch its residues")
     if not (isinstance(sequence, str) or _is_sequence(sequence)):
         raise InputError(f"item {number} is a {type(item).__name__}; give strings, records or a dict of them")
-    return Row(header_of(item) if is_record else f"seq{number}", str(sequence))
+    return Row(header_of(item) if is_record else f"seq{number}", str(sequence), quality=quality_of(item))
 
 
 def _rows_of_objects(source: Any) -> list[Row]:
@@ -195,11 +197,33 @@ def looks_aligned(rows: list[Row]) -> bool:
     return len(rows) > 1 and is_even and any(gap in row.text for row in rows for gap in GAPS)
 
 
+def _without_empty(alignment: Alignment) -> Alignment:
+    """A slice may have a row of only gaps, which is the same error as in a file."""
+    for record in alignment.records:
+        if not record.residues:
+            Record(record.header, record.residues)
+    return alignment
+
+
 def read_records(source: Sequences, limit: int = MOST_TEXT_BYTES) -> tuple[Record, ...]:
     if isinstance(source, Alignment):
-        return source.records
+        return _without_empty(source).records
     with naming(source):
         return records_of(_rows(source, limit))
+
+
+def read_reads(source: Sequences, limit: int) -> list[Row]:
+    """With their gaps and qualities. A trace has a code for each base at which it has two peaks."""
+    from dialign.io.traces import with_mixed_calls
+
+    with naming(source):
+        if not _is_file(source):
+            return _rows(source, limit)
+        data, name = read_bytes(source, limit), display_name(source)
+        rows = rows_of_binary(data, name) or parse_rows(text_of(data, name))
+        return [
+            row._replace(text=with_mixed_calls(row.text, row.tags)) if row.tags and row.text else row for row in rows
+        ]
 
 
 def _require_cells(rows: int, columns: int, limit: int) -> None:
@@ -227,7 +251,7 @@ def read_alignment(source: Sequences, *, type: str | None = None, max_memory: in
     confidence.
     """
     if isinstance(source, Alignment):
-        return source
+        return _without_empty(source)
     with naming(source):
         limit = text_limit(max_memory)
         return _alignment(source, _rows(source, limit), type, limit)
@@ -236,7 +260,9 @@ def read_alignment(source: Sequences, *, type: str | None = None, max_memory: in
 def read_gene(source: Sequences, type: str | None, max_memory: int | str | None) -> tuple[Alignment, list[str]]:
     """An alignment without its rows of only gaps, whose sequences are absent from this gene; and their names."""
     if isinstance(source, Alignment):
-        return source, []
+        is_present = layout_of(source).family.lengths > 0
+        names = [name for name, present in zip(source.names, is_present, strict=True) if not present]
+        return source.take(is_present) if names else source, names
     with naming(source):
         limit = text_limit(max_memory)
         rows = _rows(source, limit)
@@ -253,7 +279,7 @@ def read_additions(
 ) -> tuple[tuple[Record, ...], Alignment | None]:
     """Records, and their alignment if `merge` is set, or is None and they have gaps and one length."""
     if isinstance(source, Alignment):
-        return source.records, None if merge is False else source
+        return _without_empty(source).records, None if merge is False else source
     with naming(source):
         rows = _rows(source, limit)
         merge = looks_aligned(rows) if merge is None else merge

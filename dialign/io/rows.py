@@ -23,6 +23,8 @@ class Row(NamedTuple):
     is_claimed: np.ndarray | None = None  # [residue], where the format does not say that by case
     annotation: Annotation | None = None  # of the whole file, on its first row
     alignment: int = 0  # which of the file's it is in
+    quality: bytes | None = None  # Phred's, for each base
+    tags: dict[str, Any] | None = None  # those of an AB1 trace
 
 
 def header_of(record: Any) -> str:
@@ -40,3 +42,9 @@ def with_matches_spelt(rows: Sequence[Row], mark: str) -> list[Row]:
         raise InputError(f"the first row has {mark!r}, which stands for the first row's residue; spell it out")
     texts = ("".join(above if own == mark else own for own, above in zip(row.text, first)) for row in rows)
     return [row._replace(text=text) for row, text in zip(rows, texts, strict=True)]
+
+
+def quality_of(record: Any) -> bytes | None:
+    """Of one of Biopython's records."""
+    stated = getattr(record, "letter_annotations", {}).get("phred_quality")
+    return None if stated is None else np.clip(stated, 0, 255).astype(np.uint8).tobytes()

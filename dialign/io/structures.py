@@ -161,7 +161,11 @@ def chains_in(contents: Contents, text: str, name: str) -> list[Chain]:
     stem, kept, chains = "_".join(stem_of(Path(name)).split()), None if os.path.isfile(name) else text, []
     for molecule, is_predicted in zip(contents.molecules, contents.are_predicted, strict=True):
         points, factors = _places(molecule, name)
-        backbone = Backbone(points, name, molecule.name, kept, factors, is_predicted)
+        labels = np.full(len(points), "", "U12")
+        for residue in molecule.chain:
+            number, code = residue.seqid.num or 0, residue.seqid.icode.upper()
+            labels[residue.label_seq - 1] = f"{number}{code * code.isalpha()}"
+        backbone = Backbone(points, name, molecule.name, kept, factors, is_predicted, labels=labels)
         chains.append(Chain(f"{stem}_{molecule.name}" if len(contents[0]) > 1 else stem, molecule.residues, backbone))
     return chains
 

@@ -170,7 +170,7 @@ def inherited(
     pair = np.searchsorted(tops, cells.first, "right") - 1
     doubt = np.bincount(pair, cells.weight * (1 - cells.weight), len(tops))
     if lengths is not None:
-        doubt += _LEAST_DOUBT * (lengths - np.bincount(pair, cells.weight, len(tops)))
+        doubt = doubt + _LEAST_DOUBT * (lengths - np.bincount(pair, cells.weight, len(tops)))
     doubtful = np.flatnonzero(doubt >= _LEAST_DOUBT * long_stretch(model.type)).tolist()
     if not (judged := {one: found for one in doubtful if (found := sides_of(one))}):
         return cells

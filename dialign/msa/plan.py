@@ -23,6 +23,8 @@ _ENGINE_CELLS = 1.15e8  # about two seconds
 FEW_PARTNERS = (5, 3)
 # A backbone of distant proteins has at least so many, and one more for each so many of the family.
 _LEAST_BACKBONE, _ROWS_PER_BACKBONE = 32, 60
+# So many noisy reads have every base of their molecule between them.
+_BACKBONE_READS = 8
 
 # So much is joined as clades, in about a gigabyte. The tree for polishing takes time by the cube of the sequences.
 IN_CLADES = Quota(30, 1200, 100_000_000)
@@ -48,6 +50,7 @@ class Route(Settings):
     together: int  # so many distinct sequences are aligned with each other, and any more are placed
     partners: tuple[int, int] | None  # the pivots and neighbours of each in the engine; None for all pairs
     is_distant: bool = False  # most have no close relative among those
+    are_reads: bool = False  # of one molecule, so they have no tree, and their gaps are errors
     has_flanks: bool = False  # the sequences are the pieces of a loop, and so related at both ends
     read_by_code: int | None = None  # they are proteins that were translated by this genetic code
 
@@ -132,6 +135,11 @@ def route_for(family: Family, settings: Settings, count: int) -> Route:
 
         if lacks_relatives(family):
             return distant
+    if route.may_sample and family.type != "protein" and len(family) > _BACKBONE_READS:
+        from dialign.msa.clades.closeness import are_reads
+
+        if are_reads(family):
+            return replace(route, together=_BACKBONE_READS, is_distant=True, are_reads=True)
     quota = sample_quota(count, int(family.lengths.mean() * count))
     return replace(route, together=int(np.clip(quota.residues // family.lengths.mean(), quota.least, quota.most)))
 

@@ -24,14 +24,14 @@ PEPTIDE_LETTERS = AMINO_ACIDS + "X*"
 _STANDARD_CODE = "KNKNTTTTRSRSIIMIQHQHPPPPRRRRLLLLEDEDAAAAGGGGVVVV*Y*YSSSS*CWCLFLF"
 
 
-def _base_sets(order: str) -> np.ndarray:
+def base_sets(order: str) -> np.ndarray:
     sets = np.full(256, 15, np.uint8)
     for letter, bases in IUPAC_BASES.items():
         sets[[ord(letter), ord(letter.lower())]] = sum(1 << order.index(base) for base in bases)
     return sets
 
 
-_BASE_SETS = {"+": _base_sets(BASES), "-": _base_sets(BASES[::-1])}
+_BASE_SETS = {"+": base_sets(BASES), "-": base_sets(BASES[::-1])}
 
 
 @functools.cache

@@ -93,7 +93,7 @@ def trace(name, bases):
 
 def test_an_ab1_trace(tmp_path):
     (tmp_path / "read.ab1").write_bytes(trace(b"clone7", "ACGTNACGTT"))
-    assert read_records(tmp_path / "read.ab1") == (dialign.Record("clone7", "ACGTNACGTT"),)
+    assert read_records(tmp_path / "read.ab1") == (dialign.Record("read", "ACGTNACGTT"),)
     assert dialign.batch(tmp_path / "read.ab1", tmp_path / "out")[0].status == "aligned"
 
 

@@ -47,3 +47,8 @@ def model_for(family: Family, evolution: Evolution) -> FamilyModel:
     frequencies = 2 * counts / len(sample) + _PRIOR_RESIDUES * evolution.frequencies
     spectrum = spectrum_of(evolution.exchange, frequencies)
     return FamilyModel(family.type, spectrum, evolution.gaps, letter_bits(spectrum))
+
+
+def as_reads(model: FamilyModel) -> FamilyModel:
+    """A sequencer loses and gains bases more often than it changes them."""
+    return model._replace(gaps=model.gaps._replace(rate=2.0))

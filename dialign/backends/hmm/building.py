@@ -23,7 +23,7 @@ BLUR_SEQUENCES, BLUR_LENGTH = 6.0, 2.2
 MOST_SEQUENCES = 16.0
 LETTER_GAIN, CONTEXT_GAIN, OFFSET_BITS = 0.72, 0.5, 0.15
 # What is expected of gaps, with the weight of this many sequences. Opening is for each unit of distance.
-GAP_SEQUENCES = 4.0
+GAP_SEQUENCES, ERROR_SEQUENCES = 4.0, 30.0
 OPEN, INSERT_ON, DELETE_ON = 0.03, 0.6, 0.6
 # A longer insertion says no more about how far the next will go on.
 _LONGEST_COUNTED = 12
@@ -81,8 +81,12 @@ def _tally(residues: Residues, column: np.ndarray, index: np.ndarray, weights: n
         _tally_row(residues, column, index, row, weights[row], into)
 
 
-def _steps(events: np.ndarray, distance: float) -> np.ndarray:
+def _steps(events: np.ndarray, distance: float, are_errors: bool) -> np.ndarray:
+    """Errors fall anywhere, so the odds of those are expected to be as in all the columns together."""
+
     def share(some: np.ndarray, of: np.ndarray, usual: float, sequences: float) -> np.ndarray:
+        if are_errors:
+            usual, sequences = (some.sum() + usual) / (of.sum() + 1), ERROR_SEQUENCES
         return (some + usual * sequences) / (of + sequences)
 
     width = events.shape[1] - 1
@@ -169,7 +173,7 @@ class Builder:
         mean_bits = np.log2((self.context_odds[:, columns] * np.exp2(by_letter)).sum(axis=0))
         return np.concatenate([by_letter + OFFSET_BITS - mean_bits, self.by_feature[:, columns]])
 
-    def hmm(self, weights: np.ndarray, distance: float, spare: float = 0) -> Hmm:
+    def hmm(self, weights: np.ndarray, distance: float, spare: float = 0, are_reads: bool = False) -> Hmm:
         """For sequences that differ from these in about `distance` of their letters. The `weights` sum to 1.
 
         Besides the usual columns it has the commonest others, as far as they widen it by at most the share `spare`.
@@ -183,7 +187,10 @@ class Builder:
         counted = weights * min(1 / (weights @ weights), MOST_SEQUENCES)
         _tally(self.residues, self.column, index, counted.astype(np.float32), tallies)
         tracks = np.concatenate(
-            [_steps(tallies.events, distance), np.pad(self.scores(tallies, columns, distance), ((0, 0), (1, 0)))]
+            [
+                _steps(tallies.events, distance, are_reads),
+                np.pad(self.scores(tallies, columns, distance), ((0, 0), (1, 0))),
+            ]
         )
         known = tallies.letters[:, :letters]
         letter = np.where(known.max(axis=1) > _KNOWN_SHARE * known.sum(axis=1), known.argmax(axis=1), UNKNOWN)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dialign.backends.ancestral.model import FamilyModel, model_for
+from dialign.backends.ancestral.model import FamilyModel, as_reads, model_for
 from dialign.backends.ancestral.profiles import Profile
 from dialign.candidates.guides import seeded_guide
-from dialign.candidates.sketch import containments, representatives, sketch_of
+from dialign.candidates.sketch import containments, representatives, similarities, sketch_of
 from dialign.core.diagonals import LONG_CELLS
 from dialign.core.sequences import Family
-from dialign.msa.clades.meeting import Meeting, extent_of, meet_anew
+from dialign.msa.clades.meeting import Meeting, extent_of, meet, meet_anew
 from dialign.msa.paths import NEARLY_SAME
 from dialign.scoring.evolution import shipped_evolution
 
@@ -46,6 +46,9 @@ SMALL_FAMILY = 32
 _FAR_LENGTH, _FAR_DOUBT, _PAIRS_TRIED = 1.15, (0.25, 0.05), 9
 # Sequences of one clade share more of their words than this.
 _WORDS_IN_CLADE = 0.4
+# So many sequences are tried for being reads, by so many bases, which must have so many short gaps.
+_READS_TRIED, _READ_PIECE, _FEWEST_SLIPS = 5, 1000, 6
+_READ_ERRORS = 0.05
 
 
 def _is_close(type: str, first: Profile, second: Profile, meeting: Meeting, below: float) -> bool:
@@ -110,3 +113,25 @@ def lacks_relatives(family: Family) -> bool:
     words = containments(sketch_of(some), np.arange(len(some)), representatives(some, _PAIRS_TRIED, 0)).max(axis=1)
     is_scattered = np.quantile(words, 0.25) < _WORDS_IN_CLADE
     return bool(is_scattered) and are_far_apart(model_for(some, shipped_evolution(some.type)), some)
+
+
+def _has_errors_of_reads(model: FamilyModel, texts: list[str]) -> bool:
+    first, second = map(model.leaf, texts)
+    guide = seeded_guide(model, first, second)
+    if (guide >= 0).sum() < _LEAST_GUIDED * len(guide):
+        return False
+    partner = meet(as_reads(model), first, second, guide, _READ_ERRORS).partner
+    paired = np.flatnonzero(partner >= 0)
+    slips = np.isin(np.abs(np.diff(paired) - np.diff(partner[paired])), (1, 2)).sum()
+    return slips >= max(np.count_nonzero(first.letter[paired] != second.letter[partner[paired]]) / 2, _FEWEST_SLIPS)
+
+
+def are_reads(family: Family) -> bool:
+    """Whether even the nearest relatives differ by many gaps of a base or two, as noisy reads of one molecule do."""
+    some = family.subset(range(0, len(family), -(-len(family) // 50)))
+    some = some.pieces(np.zeros(len(some), int), np.minimum(some.lengths, _READ_PIECE))
+    tried, model = np.arange(len(some))[:: -(-len(some) // _READS_TRIED)], model_for(some, shipped_evolution(some.type))
+    shared = similarities(sketch_of(some, longer=2), tried, np.arange(len(some)))
+    shared[np.arange(len(tried)), tried] = -1
+    pairs = ([some.records[row].residues for row in pair] for pair in zip(tried, shared.argmax(axis=1), strict=True))
+    return 2 * sum(_has_errors_of_reads(model, pair) for pair in pairs) > len(tried)

@@ -22,7 +22,7 @@ def _copies(family: Family, apart: set[int]) -> tuple[np.ndarray, np.ndarray]:
 def _of_distinct(family: Family, free: np.ndarray, route: Route) -> Gathering:
     """Only the sequences `free` may join a clade."""
     clades = []
-    if route.joins_relatives and not route.is_distant and len(free) > 1:
+    if route.joins_relatives and (route.are_reads or not route.is_distant) and len(free) > 1:
         from dialign.msa.clades.relatives import clades_of
 
         clades = clades_of(family, free, route)

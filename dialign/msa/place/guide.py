@@ -77,7 +77,12 @@ class Guide:
             if len(belong := np.flatnonzero(have_places(placed.runs, new))):
                 is_replaced = guide is self and not stays and 2 * len(belong) > len(new)
                 guide = Guide(placed.take(belong) if is_replaced else guide.base.plus(placed.take(belong)), self.route)
-        return guide
+        return guide.placed_anew().placed_anew() if self.route.are_reads else guide
+
+    def placed_anew(self) -> Guide:
+        """Its own rows meet the profile of them all, which knows their errors better than the first few did."""
+        self.rows = {}
+        return Guide(self.base._replace(runs=self.placed(self.base.family)), self.route)
 
 
 def _backbone_of(sample: Family, route: Route) -> Family:

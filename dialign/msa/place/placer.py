@@ -86,7 +86,7 @@ class Placer:
 
     def build(self, seat: Seat) -> Hmm:
         spare = _SPARE_IF_WIDE if seat.is_wide else _SPARE_IF_CLOSE * (seat.distance <= _CLOSE)
-        return self.builder.hmm(self.hosts.weights(seat), seat.distance, spare)
+        return self.builder.hmm(self.hosts.weights(seat), seat.distance, spare, self.route.are_reads)
 
     def hmm_at(self, seat: Seat) -> Hmm:
         if (hmm := self.hmms.get(seat)) is None:

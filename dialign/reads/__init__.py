@@ -1,0 +1,1 @@
+"""One sequence from the noisy reads of a molecule."""
