@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint check-arm
+.PHONY: demo test lint check-arm picture
 
 demo: .venv/installed
 	$(BIN)/dialign msa data/globins7.fa -f clustal
@@ -11,7 +11,8 @@ test: .venv/installed-dev
 	$(BIN)/dialign compile -q
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules/installed
+	npm run --silent lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -19,6 +20,14 @@ lint: .venv/installed-dev
 # Not part of CI, since compiling under emulation is slow.
 check-arm: .venv/installed
 	tests/check_arm.sh
+
+# The picture of the page in the tutorial.
+picture: .venv/installed-dev
+	$(BIN)/python tests/report/picture.py docs/page.png
+
+node_modules/installed: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -52,12 +52,13 @@ def render(
     structures: Structures | None = None,
     b_factors: str = "auto",
     logo: bool = False,
+    title: str | None = None,
 ) -> bytes:
     """A result as `svg`, `png` or `pdf`; whatever holds an alignment also as `html`, `text` or coloured `ansi`.
 
     `columns` are the first and last to show, from 1. `width` is that of a terminal in characters, or of a picture in
-    columns. `command` is printed at the foot of a page. Rows with `structures` add secondary structure and LDDT.
-    With `logo`, the picture is a sequence logo.
+    columns. A page has its `title` at the head and `command` at the foot. Rows with `structures` add secondary
+    structure and LDDT. With `logo`, the picture is a sequence logo.
     """
     require(not logo or format in PICTURES, f"a logo is one of {', '.join(PICTURES)}, not {format}")
     require(format in VIEWS, f"format must be one of {', '.join(VIEWS)}, not {format!r}")
@@ -73,7 +74,7 @@ def render(
         require(columns is None, "a page always holds every column")
         from dialign.report.page import page_html
 
-        return page_html(alignment, frames, command).encode()
+        return page_html(alignment, frames, command, title).encode()
     if format in PICTURES:
         from dialign.report.alignment_figure import alignment_figure
         from dialign.report.figures import picture

@@ -71,6 +71,7 @@ class _Style(NamedTuple):
     trims: bool
     drops_empty: bool
     translated: bool
+    title: str | None
 
 
 def _write(
@@ -101,9 +102,8 @@ def _write(
     wants_frames = style.translated and (paths["report"] or paths["peptides"] or paths["codons"])
     frames = find_frames(alignment, genetic_code=settings["genetic_code"]) if wants_frames else None
     if paths["report"]:
-        write_output(
-            paths["report"], render(frames or alignment, "html", command=shlex.join(["dialign", *sys.argv[1:]]))
-        )
+        line = shlex.join(["dialign", *sys.argv[1:]])
+        write_output(paths["report"], render(frames or alignment, "html", command=line, title=style.title))
     if frames:
         _write_coding(frames, paths, style.unaligned)
 
@@ -204,7 +204,8 @@ def command(
     paths, format = {name: settings.pop(name) for name in _EXTRAS}, format or format_for(output)
     paths["superposed"] = options.take_superposed(settings)
     translated = settings["translate"] or settings["mixed"] or settings["cds"]
-    style = _Style(format, unaligned, order, settings.pop("trim"), settings.pop("drop_empty"), translated)
+    title = options.title_for([output, *source])
+    style = _Style(format, unaligned, order, settings.pop("trim"), settings.pop("drop_empty"), translated, title)
     require(style.trims or not paths["trim_columns"], "--trim-columns needs --trim")
     check_format(format, unaligned)
     for name in ("peptides", "codons"):

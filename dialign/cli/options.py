@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -18,7 +19,7 @@ from dialign.backends.registry import BACKENDS
 from dialign.backends.scored.sets import MODES
 from dialign.core.alignment import UNALIGNED_STYLES
 from dialign.core.sequences import TYPES
-from dialign.core.text import extension_of
+from dialign.core.text import STDIN, extension_of
 from dialign.errors import require
 from dialign.io.formats import WRITERS
 from dialign.io.structures import structure_files
@@ -231,6 +232,11 @@ def settings_files(options: dict[str, Any]) -> list[str | None]:
     """Options that may name a file to read, which no output may overwrite."""
     named = [options.get(name) for name in ("matrix", "parameters", "anchors", "reference")]
     return [*named, *map(str, structure_files(options.get("structures") or ()))]
+
+
+def title_for(paths: Iterable[str | None]) -> str | None:
+    """Of a page: the name of the first of these that is a file's."""
+    return next((Path(path).name for path in paths if path and not path.startswith((STDIN, "/dev/"))), None)
 
 
 def take_superposed(options: dict[str, Any]) -> str | None:

@@ -91,4 +91,7 @@ def command(source: str, output: str | None, format: str | None, width: int | No
     alignment = without_empty_rows(alignment, str(unaligned)) if settings["drop_empty"] else alignment
     if format in WRITERS:
         return write_output(output, alignment.format(format, unaligned=str(unaligned)))
-    write_output(output, render(alignment, format, width=width, columns=columns, logo=bool(logo)))
+    write_output(
+        output,
+        render(alignment, format, width=width, columns=columns, logo=bool(logo), title=options.title_for([source])),
+    )

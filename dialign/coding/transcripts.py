@@ -115,7 +115,8 @@ def _by_homologues(family: Family, stretches: list[_Open], settings: Settings) -
     sizes = zip(stretches, rows, family.lengths.tolist(), strict=True)
     spans = np.array([_span(stretch, row, gene, usual, size) for stretch, row, size in sizes])
     # Among bare genes, a row that is no longer than the rest stops early for a frameshift, and not at its end.
-    has_ends = have_stops | (agrees & (family.lengths > 3 * (usual[last] - usual[gene[0]] + 3)))
+    is_longer, belongs = family.lengths > np.median(family.lengths) + 9, 2 * layout.aligned_lengths > proteins.lengths
+    has_ends = have_stops | (agrees & is_longer & belongs)
     return np.where(has_ends[:, None], spans, family.lengths[:, None] * [0, 1])
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import itertools
 import re
+import string
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -50,23 +51,23 @@ def numbers_of(record: Record) -> tuple[str, np.ndarray]:
     return record.name, places + 1
 
 
-def _filled_in(labels: list[str]) -> list[str]:
+def _filled_in(labels: list[str], places: list[int]) -> list[str]:
     """A residue without atoms has no number in the file. It gets one where its neighbours leave no doubt."""
-    known = [(at, int(label.rstrip("ABCDEFGHIJKLMNOPQRSTUVWXYZ"))) for at, label in enumerate(labels) if label]
-    (first, low), (last, high) = known[0], known[-1]
-    known = [(-1, low - first - 1), *known, (len(labels), high + len(labels) - last)]
+    shifts = {at: int(label.rstrip(string.ascii_uppercase)) - places[at] for at, label in enumerate(labels) if label}
+    known = [(-1, shifts[min(shifts)]), *shifts.items(), (len(labels), shifts[max(shifts)])]
     for (start, before), (stop, after) in itertools.pairwise(known):
-        is_plain = after - before == stop - start
-        labels[start + 1 : stop] = (str(before + step) if is_plain else NO_NUMBER for step in range(1, stop - start))
+        labels[start + 1 : stop] = (
+            str(place + before) if before == after else NO_NUMBER for place in places[start + 1 : stop]
+        )
     return labels
 
 
 def labels_of(record: Record) -> list[str]:
     """Each residue's number as text. That of a structure may have an insertion code, as in 184A."""
-    labels = record._backbone.labels if record._backbone else None
+    labels, numbers = record._backbone.labels if record._backbone else None, numbers_of(record)[1].tolist()
     if labels is not None and (labels != "").any():
-        return _filled_in(labels.tolist())
-    return list(map(str, numbers_of(record)[1].tolist()))
+        return _filled_in(labels.tolist(), numbers)
+    return list(map(str, numbers))
 
 
 def short_name(name: str) -> str:

@@ -11,6 +11,11 @@ from dialign.core.sequences import has_structure
 from dialign.report.palette import BLUE
 
 GREY, GREEN = "#555555", "#117733"
+MEANINGS = {
+    "conservation": "the share of all pairs of rows that have the same aligned residue",
+    "confidence": "the mean probability that the column's residues belong there",
+    "LDDT": "the share of their distances to neighbours that the structures keep",
+}
 
 
 class Track(NamedTuple):

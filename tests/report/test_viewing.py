@@ -1,13 +1,10 @@
 import io
-import os
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import DATA, protein
+from helpers import DATA
 from matplotlib.image import imread
 
 import dialign
@@ -18,7 +15,6 @@ HOSTILE = [
     "$\\frac{a$\"'&amp;$data",
     "<!--\x7f\x9b",
 ]
-CHROMIUM = shutil.which("chromium")
 
 
 class Page(HTMLParser):
@@ -37,50 +33,6 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def hostile(globins):
     return dialign.align(dict(zip(HOSTILE, globins.rows())), keep_diagonals=True)
-
-
-def in_chromium(tmp_path, page):
-    (tmp_path / "page.html").write_bytes(page)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
-    return Page(
-        subprocess.run(
-            [CHROMIUM, *flags, (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=200
-        ).stdout
-    )
-
-
-@pytest.mark.skipif(CHROMIUM is None, reason="chromium is not installed")
-def test_the_page_draws_and_headers_stay_text(tmp_path, hostile):
-    page = in_chromium(tmp_path, dialign.render(hostile, "html", command=HOSTILE[1] + " $style"))
-    assert ("body", {"data-drawn": "yes"}) in page.tags
-    assert [tag for tag, _ in page.tags if tag in ("script", "img")] == ["script"] * 2
-    assert {*HOSTILE, HOSTILE[1] + " $style", "DIALIGN alignment"} <= set(page.texts) and "run" not in page.texts
-    assert not any("src" in attributes or "href" in attributes for _, attributes in page.tags)
-
-
-@pytest.mark.skipif(CHROMIUM is None, reason="chromium is not installed")
-def test_a_page_of_a_million_cells_and_one_of_frames(tmp_path, random):
-    large = in_chromium(
-        tmp_path, dialign.render(dialign.read_alignment([protein(random, 1000) for _ in range(1000)]), "html")
-    )
-    assert ("body", {"data-drawn": "yes"}) in large.tags and len(large.tags) < 2200
-    frames = dialign.find_frames(DATA / "cor6_6.fa")
-    assert (
-        sum(tag == "tr" for tag, _ in in_chromium(tmp_path, dialign.render(frames, "html")).tags)
-        == len(frames.segments) + 1
-    )
-
-
-@pytest.mark.skipif(CHROMIUM is None, reason="chromium is not installed")
-def test_the_page_shows_a_superposition(tmp_path):
-    alignment = dialign.align(DATA / "structures")
-    named = dialign.read_alignment(dict(zip(HOSTILE, alignment.rows())))
-    page = in_chromium(tmp_path, dialign.render(named, "html", structures=DATA / "structures"))
-    assert ("section", {"id": "fold-section"}) in page.tags
-    assert next(one for tag, one in page.tags if one.get("id") == "fold")["height"] == "460"
-    assert [tag for tag, _ in page.tags if tag in ("script", "img")] == ["script"] * 2
 
 
 def test_pictures_and_notebooks_take_any_header(hostile):

@@ -34,8 +34,8 @@ _OWN_MARGIN_BITS = 5.5
 _DECOYS_KEPT = 200
 # Ends are this much likelier to match if all sequences have the same letter at one of them.
 _FIXED_ENDS, _ALIKE_BY_CHANCE = 300.0, 0.1
-# A few sequences may agree by chance, so this many pairs that differ are counted beside theirs.
-_UNLIKE_PAIRS = 6
+# Two or three sequences may agree by chance, so their agreement is a share of this many ordered pairs.
+_FEWEST_PAIRS = 8
 
 
 def weights_of(prior: Prior, islands: bool) -> dict[str, float]:
@@ -48,7 +48,7 @@ def _with_own_ends(prior: Prior, family: Family) -> Prior:
     if family.type != "protein":
         return prior
     counts = (np.bincount(family.codes[at]) for at in (family.offsets[:-1], family.offsets[1:] - 1))
-    alike = max(one @ (one - 1) for one in counts) / (len(family) * (len(family) - 1) + _UNLIKE_PAIRS)
+    alike = max(one @ (one - 1) for one in counts) / max(len(family) * (len(family) - 1), _FEWEST_PAIRS)
     favour = float(_FIXED_ENDS ** np.interp(alike, (_ALIKE_BY_CHANCE, 1), (0, 1)))
     return prior._replace(
         weights=prior.weights | {f"end {k}": prior.weights[f"end {k}"] * favour for k in range(LEVELS)}

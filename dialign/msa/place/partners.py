@@ -60,7 +60,7 @@ class Partners:
         cells = cells_of(join_diagonals([finder.find(pairs) for pairs in parts]))
         row = np.searchsorted(family.offsets, cells.second, "right") - 1
         identical = np.bincount(row, cells.weight * (family.codes[cells.first] == family.codes[cells.second]), 2)
-        says = (identical / identical.max(initial=1e-9)) ** _CLOSENESS_POWER
+        says = (identical / max(identical.max(), 1e-9)) ** _CLOSENESS_POWER
         column = chosen.runs.column_at(cells.second - len(record))
         votes = single_cells(cells.first, column, cells.weight**REFINEMENT_POWER * says[row] / max(says.sum(), 1e-9))
         costs = path_costs(route, family.type, finder.island_share)
