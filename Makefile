@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint check-arm picture
+.PHONY: demo test lint check-arm picture wheel
 
 demo: .venv/installed
 	$(BIN)/dialign msa data/globins7.fa -f clustal
@@ -20,6 +20,11 @@ lint: .venv/installed-dev node_modules/installed
 # Not part of CI, since compiling under emulation is slow.
 check-arm: .venv/installed
 	tests/check_arm.sh
+
+# A wheel with the compiled kernels, in dist/. Build it on a CPU with AVX-512 to get the kernels for that too.
+wheel: .venv/installed
+	$(BIN)/python -m pip install -q --disable-pip-version-check wheel
+	$(BIN)/python release/build_wheel.py dist
 
 # The picture of the page in the tutorial.
 picture: .venv/installed-dev

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dialign.api.elements import conserved
     from dialign.api.jobs import Outcome
     from dialign.api.preparing import concat, trim
+    from dialign.api.samples import write_samples
     from dialign.api.stand_ins import write_stand_ins
     from dialign.api.structures import lddt, superpose
     from dialign.api.tables import table
@@ -70,6 +71,7 @@ _HOMES = {
     "api.jobs": "Outcome",
     "api.compiling": "compile_kernels",
     "api.preparing": "concat trim",
+    "api.samples": "write_samples",
     "api.stand_ins": "write_stand_ins",
     "analysis.supermatrix": "Supermatrix",
     "analysis.trimming": "Trimmed",
@@ -143,6 +145,7 @@ __all__ = [
     "table",
     "trim",
     "variants",
+    "write_samples",
     "write_stand_ins",
 ]
 

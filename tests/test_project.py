@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 import pytest
-from helpers import DATA, ROOT
+from helpers import ROOT
 
 import dialign
 from dialign.cli.main import COMMANDS, main
@@ -45,8 +45,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
 def test_the_manuals_commands_run(tmp_path, page):
-    shutil.copytree(DATA, tmp_path / "data")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    dialign.write_samples(tmp_path / "data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command, language in ((["bash", "-euo", "pipefail", "-c"], "sh"), ([sys.executable, "-c"], "python")):
         result = subprocess.run(

@@ -31,14 +31,14 @@ _FROZEN = [RESIDUES.weights.index(name) for name in ("long extend", "long open",
 class HeadRecipe:
     depths: tuple[int, ...]
     residues: int  # that are embedded
-    steps: int = 600
+    steps: int = 1200
     batch: int = 24
     units: int = 256
     features: int = 24  # beyond those of the letters
     rate: float = 1e-3
     dropout: float = 0.15
     decay: float = 0.1
-    charge: float = 0.3  # for each pair, of the mean square of the corrections
+    charge: float = 0.02  # for each pair, of the mean square of the corrections
     strict: float = 0.4  # share of pairs
     temper: float = 0.82  # power to which the prior is raised at the end
     seed: int = 1

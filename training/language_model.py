@@ -21,8 +21,8 @@ from training.sources import PROTEINS, SEED, SUPERFAMILIES, Sources
 
 STAGES = ["head", "chance"]
 RECIPES = {
-    "small": HeadRecipe((3, 4, 5, 6), 600_000),
-    "medium": HeadRecipe((6, 8, 10, 12), 600_000),
+    "small": HeadRecipe((3, 4, 5, 6), 1_300_000),
+    "medium": HeadRecipe((6, 8, 10, 12), 1_300_000),
     "large": HeadRecipe((15, 20, 25, 30), 400_000),
 }
 SHARES = {SUPERFAMILIES: 3.0, PROTEINS: 1.0}

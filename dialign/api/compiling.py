@@ -11,6 +11,8 @@ import numpy as np
 
 from dialign.api.aligning import add, align, align_pair, find_frames
 from dialign.api.analysing import parametric, search, significance
+from dialign.api.consensus import consensus
+from dialign.api.elements import conserved
 from dialign.api.inputs import family_of, settings_of
 from dialign.api.structures import lddt
 from dialign.backends.registry import BACKENDS
@@ -23,7 +25,8 @@ from dialign.errors import InputError
 from dialign.language.sources import checked_content, located
 from dialign.msa.plan import MOST_TOGETHER
 from dialign.runtime.events import advance, collected, log, stage
-from dialign.runtime.kernel_cache import chosen_cache, unsaved, writable_cache
+from dialign.runtime.jit import has_shipped_kernels
+from dialign.runtime.kernel_cache import SHIPPED, chosen_cache, unsaved, writable_cache
 
 
 def _run_a_layer() -> None:
@@ -71,6 +74,8 @@ def _exercises() -> list[Callable[[], object]]:
         lambda: add(proteins[:1], proteins[1:] + distant),
         lambda: add(align(bases), ["NNN" + dna[3:] + "ACGT"], keep_length=True),
         lambda: search(proteins, proteins),
+        lambda: consensus([dna * 3, (dna * 3)[1:], dna * 2 + dna[:40] + dna[41:]]),
+        lambda: conserved(align(shuffles)),
         lambda: parametric(proteins[:2]),
         _run_a_layer,
     ]
@@ -105,7 +110,7 @@ def compile_kernels(*, language_model: PathLike | None = None) -> Path:
     folder = writable_cache()
     if (chosen := chosen_cache()) and folder != chosen:
         raise InputError(f"{chosen}: cannot be written; set DIALIGN_CACHE_DIR to a folder that can")
-    if folder is None:
+    if (folder := SHIPPED if has_shipped_kernels() else folder) is None:
         raise InputError("no folder for compiled kernels is writable; set DIALIGN_CACHE_DIR to one that is")
     unsaved.clear()
     steps = _exercises()

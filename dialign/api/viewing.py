@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dialign.analysis.comparison import Comparison
 from dialign.api.structures import Structures, structured
 from dialign.coding.frames import Frames
 from dialign.core.alignment import Alignment
 from dialign.errors import require
 
 if TYPE_CHECKING:
+    from dialign.analysis.comparison import Comparison
     from dialign.analysis.significance import Significance
     from dialign.analysis.tessellation import Tessellation
 
@@ -19,6 +19,7 @@ VIEWS = ("text", "ansi", "html", *PICTURES)
 
 
 def _plot(subject: Comparison | Significance | Tessellation, format: str) -> bytes:
+    from dialign.analysis.comparison import Comparison
     from dialign.analysis.significance import Significance
     from dialign.analysis.tessellation import Tessellation
 

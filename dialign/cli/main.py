@@ -27,6 +27,7 @@ COMMANDS = {
     "compare": "Run the back ends side by side.",
     "search": "Rank targets by pairwise significance.",
     "parametric": "Find every optimal alignment over a plane of two penalties.",
+    "samples": "Write the sample files of the manual.",
     "stand-in": "Write commands that take the place of mafft, muscle and famsa.",
     "compile": "Compile all kernels now, for a container or a cluster.",
     "completion": "Print the script for shell completion.",

@@ -10,6 +10,7 @@ import click
 
 from dialign.cli.console import with_console
 from dialign.cli.help import GroupedCommand
+from dialign.cli.masked_arrays import put_off_masked_arrays
 from dialign.io.structures import is_structure_name
 from dialign.version import VERSION
 
@@ -39,6 +40,7 @@ def subcommand(function: Callable[..., int | None]) -> click.Command:
 
     @functools.wraps(function)
     def wrapper(quiet: bool, **options: Any) -> int | None:
+        put_off_masked_arrays()
         return with_console(functools.partial(function, **options), quiet)
 
     name = function.__module__.rpartition(".")[2].replace("_", "-")

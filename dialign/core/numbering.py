@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import itertools
 import re
 import string
@@ -76,6 +75,8 @@ def short_name(name: str) -> str:
 
 
 def absent_row(wanted: str, names: Sequence[str]) -> InputError:
+    import difflib
+
     folded, some = wanted.casefold(), {name.casefold(): name for name in names[:_MOST_COMPARED]}
     nearest = [*(name for name in some if folded in name), *difflib.get_close_matches(folded, some, 3, 0.2), *some]
     shown = ", ".join(repr(some[name]) for name in list(dict.fromkeys(nearest))[:3])

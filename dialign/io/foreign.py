@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import os
 import re
-import tempfile
 import warnings
 from pathlib import Path
 from typing import IO, Any
@@ -82,6 +81,8 @@ def rows_of_text(text: str, format: str) -> list[Row]:
 def _rows_of_twobit(data: bytes) -> list[Row]:
     """Biopython reads it only from a real file."""
     try:
+        import tempfile
+
         with tempfile.TemporaryFile() as file:
             file.write(data)
             file.seek(0)

@@ -13,13 +13,16 @@ from collections.abc import Callable
 from typing import Any
 
 from dialign.runtime.events import log
-from dialign.runtime.kernel_cache import end_turn_soon, name_for, read_or_take_turn, write
+from dialign.runtime.kernel_cache import SHIPPED, end_turn_soon, read_or_take_turn, read_shipped, write
+from dialign.runtime.kernel_names import name_for, usable_levels
 from dialign.runtime.native import Entry, MachineCode, kind_of, loaded
 
 _loading = threading.RLock()
 # Stands in the cache for a kernel that numba's own cache holds, so that a warm run takes no turn for it.
 _LEFT_TO_NUMBA = MachineCode(None, ())
 
+#: It also gets the name of each kernel that is compiled, at DEBUG.
+compiling = log.getChild("jit")
 #: Called when this process first has to compile.
 on_cold_cache: list[Callable[[], None]] = []
 
@@ -36,17 +39,21 @@ def _compiler() -> Any:
 
 
 @functools.cache
+def has_shipped_kernels() -> bool:
+    """That this machine can run."""
+    return SHIPPED.is_dir() and bool(usable_levels())
+
+
+@functools.cache
 def _announce_compiling() -> None:
-    log.getChild("jit").info(
-        "compiling kernels for this machine, which can take half a minute; later runs start at once"
-    )
+    compiling.info("compiling kernels for this machine, which can take half a minute; later runs start at once")
     while on_cold_cache:
         on_cold_cache.pop()()
 
 
 @functools.cache
 def _announce_waiting() -> None:
-    log.getChild("jit").info("waiting for another process, which is making the kernels for this machine")
+    compiling.info("waiting for another process, which is making the kernels for this machine")
 
 
 class _Kernel(Deferred):
@@ -73,10 +80,14 @@ class _Kernel(Deferred):
         return result
 
     def entry_for(self, kind: str, arguments: tuple[Any, ...]) -> Entry:
+        for level in usable_levels() if has_shipped_kernels() else ():
+            if code := read_shipped(name_for(self.function, kind, level)):
+                return loaded(code, self.function.__name__)
         name = name_for(self.function, kind)
         code = read_or_take_turn(name, _announce_waiting)
         if code is None:
             _announce_compiling()
+            compiling.debug("%s", self.function.__name__)
             try:
                 code = _compiler().machine_code(self.resolved(), arguments) or _LEFT_TO_NUMBA
                 write(name, code)

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk: one file for each, named for everything that its machine code depends on.
+"""Compiled kernels on disk: one file for each, in a cache or shipped in a wheel.
 
 The files are executed, so those of other users are ignored unless DIALIGN_CACHE_DIR names their folder.
 """
@@ -6,29 +6,20 @@ The files are executed, so those of other users are ignored unless DIALIGN_CACHE
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
-import importlib.util
-import itertools
 import marshal
 import os
-import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from dialign.runtime.images import Image
-from dialign.runtime.native import MachineCode, linker
+from dialign.runtime.native import MachineCode
 from dialign.version import VERSION
 
-_PACKAGE_PARENT = str(Path(__file__).parents[2])
-_USED_MODULE = re.compile(rb'(?:\nfrom |operations_of\(")(dialign\.\w+\.[\w.]+)')
-# Of numba's many variables, those that change the machine code.
-_SETTINGS = """CPU_NAME CPU_FEATURES ENABLE_AVX OPT LOOP_VECTORIZE SLP_VECTORIZE DISABLE_INTEL_SVML BOUNDSCHECK
-    DEBUGINFO EXTEND_VARIABLE_LIFETIMES DEBUG_JIT DISABLE_JIT"""
+SHIPPED = Path(__file__).with_name("kernels")
 _CHECKSUM_BYTES = 32
 # A process keeps its turn for a moment after each kernel, since it has numba loaded and will soon need the next.
 _LINGER_SECONDS, _POLL_SECONDS = 1.0, 0.05
@@ -114,71 +105,30 @@ def private_folder() -> Path | None:
     return None
 
 
-@functools.cache
-def _source(path: str) -> tuple[bytes, list[str]]:
-    """A file's hash, and the files of the package whose code and constants its kernels may hold."""
-    source = b""
-    with contextlib.suppress(OSError), open(path, "rb") as stream:
-        source = stream.read()
-    head = source.partition(b"\ndef ")[0]
-    used = [os.path.join(_PACKAGE_PARENT, *module.decode().split(".")) + ".py" for module in _USED_MODULE.findall(head)]
-    return hashlib.sha256(source).digest(), used
-
-
-@functools.cache
-def _source_digest(path: str) -> bytes:
-    paths = [path, os.path.join(_PACKAGE_PARENT, "dialign", "runtime", "compiler.py")]
-    for one in paths:
-        paths += [used for used in dict.fromkeys(_source(one)[1]) if used not in paths]
-    return b"".join(_source(one)[0] for one in paths)
-
-
-def _cpu() -> list[str]:
-    cpu = [sys.platform, os.uname().machine if hasattr(os, "uname") else ""]
-    # An image that names its CPU serves every machine of that kind.
-    if "NUMBA_CPU_NAME" in os.environ and "NUMBA_CPU_FEATURES" in os.environ:
-        return cpu
-    with contextlib.suppress(OSError), open("/proc/cpuinfo", encoding="ascii", errors="replace") as stream:
-        first = itertools.takewhile(str.strip, stream)
-        if len(found := [line for line in first if line.startswith(("model", "flags"))]) > 1:
-            return cpu + found
-    cpu.append(linker().get_host_cpu_name())
-    with contextlib.suppress(RuntimeError):
-        cpu.append(linker().get_host_cpu_features().flatten())
-    return cpu
-
-
-@functools.cache
-def _toolchain() -> bytes:
-    """numba's version is read from its file, since importing it is what the cache is there to avoid."""
-    import llvmlite
-
-    numba = importlib.util.find_spec("numba")
-    numba_version = (
-        _source(os.path.join(os.path.dirname(numba.origin), "_version.py"))[0] if numba and numba.origin else b""
-    )
-    settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS.split()]
-    return repr((sys.version, llvmlite.__version__, numba_version, settings, _cpu())).encode()
-
-
-def name_for(function: Callable[..., Any], kind: str) -> str:
-    digest = hashlib.sha256(kind.encode() + _toolchain() + _source_digest(function.__globals__["__file__"]))
-    return f"{VERSION}/{function.__name__}-{digest.hexdigest()[:24]}"
-
-
 def _checksum(name: str, payload: bytes) -> bytes:
     return hashlib.sha256(name.encode() + payload).digest()
 
 
+def _unpacked(name: str, content: bytes) -> MachineCode | None:
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    if checksum != _checksum(name, payload):
+        return None
+    image, objects = marshal.loads(payload)
+    return MachineCode(image and Image(*image), objects)
+
+
+def read_shipped(name: str) -> MachineCode | None:
+    """These are as trusted as the source beside them."""
+    with contextlib.suppress(OSError), open(f"{SHIPPED}/{name}", "rb") as stream:
+        return _unpacked(name, stream.read())
+    return None
+
+
 def _read(name: str) -> MachineCode | None:
     for folder in _folders():
-        with contextlib.suppress(OSError), open(folder / name, "rb") as stream:
-            if not _is_trusted(folder, os.fstat(stream.fileno())):
-                continue
-            checksum, payload = stream.read(_CHECKSUM_BYTES), stream.read()
-            if checksum == _checksum(name, payload):
-                image, objects = marshal.loads(payload)
-                return MachineCode(image and Image(*image), objects)
+        with contextlib.suppress(OSError), open(f"{folder}/{name}", "rb") as stream:
+            if _is_trusted(folder, os.fstat(stream.fileno())) and (code := _unpacked(name, stream.read())):
+                return code
     return None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, DATA, ROOT, run
 
-from dialign.runtime import compiler, kernel_cache
+from dialign.runtime import compiler, kernel_cache, kernel_names
 from dialign.runtime.jit import helper, kernel
 from dialign.runtime.native import kind_of, loaded
 
@@ -117,11 +117,11 @@ def test_an_untested_numba_costs_only_speed_and_takes_no_turn_when_warm(tmp_path
 
 
 def test_only_variables_that_change_the_code_change_its_name(monkeypatch):
-    plain = kernel_cache._toolchain.__wrapped__()
+    plain = kernel_names._toolchain.__wrapped__(None)
     monkeypatch.setenv("NUMBA_THREADING_LAYER", "tbb")
-    assert kernel_cache._toolchain.__wrapped__() == plain
+    assert kernel_names._toolchain.__wrapped__(None) == plain
     monkeypatch.setenv("NUMBA_OPT", "1")
-    assert kernel_cache._toolchain.__wrapped__() != plain
+    assert kernel_names._toolchain.__wrapped__(None) != plain
 
 
 def test_a_chosen_cache_that_cannot_be_written_has_a_fallback(tmp_path):
@@ -162,7 +162,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.delenv("DIALIGN_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr("tempfile.tempdir", "/dev/null/none")
-    name, code = kernel_cache.name_for(count_to.function, "test"), kernel_cache.MachineCode(None, (b"kernel", b"entry"))
+    name, code = kernel_names.name_for(count_to.function, "test"), kernel_cache.MachineCode(None, (b"kernel", b"entry"))
     kernel_cache.write(name, code)
     assert kernel_cache._read(name) == code
     return tmp_path / "dialign", name

@@ -50,7 +50,7 @@ def test_models_that_were_not_checked_against_a_set_are_refused(tmp_path):
 
 
 def test_the_shipped_models_were_kept_apart_from_every_set_of_the_readme():
-    assert len(list(FITTED.glob("*.json"))) == 5
+    assert len(list(FITTED.glob("*.json"))) == 8
     require_separation(FITTED)
 
 

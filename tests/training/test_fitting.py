@@ -100,3 +100,30 @@ def test_muon_moves_as_that_of_pytorch_does():
         for optimizer in optimizers:
             optimizer.step()
     assert (ours - theirs).norm() < 0.03 * (ours - start).norm()
+
+
+def test_a_head_learns_what_only_the_states_know(random):
+    from dialign.backends.posterior.model import shipped_model
+    from training.language_examples import PlacedExamples, Table
+    from training.language_head import HeadFitter, HeadRecipe
+
+    pairs, model = [[protein(random, 40), protein(random, 40)] for _ in range(12)], shipped_model("protein")
+    references = [parse_reference("", fasta(pair)) for pair in pairs]
+    states = random.normal(size=(len(pairs), 1, 40, 1, 16)).repeat(2, axis=1).reshape(-1, 1, 16)
+    table = Table.of([one for pair in pairs for one in pair], states, model.network)
+    examples = PlacedExamples(table, Folders(references, np.arange(1, 13)), random)
+    fitter = HeadFitter(HeadRecipe((1,), 0, steps=60, batch=4, units=32, rate=0.01), examples, model.whole)
+    fitter.fit()
+    features = fitter.head().corrections(states[:80].astype(np.float32), table.outputs[:80])[:, 3:]
+    assert np.mean((features[:40] @ features[40:].T).argmax(axis=1) == np.arange(40)) > 0.5
+
+
+def test_the_tail_of_chance_scores_is_recovered(random):
+    from dialign.analysis.language_search import chance_of, chance_terms
+    from training.language_model import fitted_tail
+
+    terms, true = chance_terms(*random.integers(40, 600, (2, 30_000))), np.array([[0.5, 0.3, 0], [1, 0.4, 0.1]])
+    slopes, modes = chance_of(true, terms)
+    leads = random.gumbel(modes, 1 / slopes)
+    slopes, modes = chance_of(fitted_tail(leads, terms), terms)
+    assert np.mean(slopes * (leads - modes) > -np.log(0.01)) == pytest.approx(0.01, rel=0.2)
