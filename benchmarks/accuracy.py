@@ -1,6 +1,6 @@
 """Accuracy on folders of reference alignments.
 
-    python -m benchmarks.accuracy DIR... [--backend NAME] [--every N] [--calibration scored|all]
+    python -m benchmarks.accuracy DIR... [--backend NAME] [--every N] [--calibration scored|all] [--language-model NAME]
 
 The input is NAME.in, if that lies beside the reference.
 """
@@ -38,6 +38,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--backend", default="posterior")
+    parser.add_argument("--language-model")
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--calibration", choices=["scored", "all"], help="all: unscored residues count as wrong")
     options = parser.parse_args()
@@ -46,9 +47,8 @@ def main() -> None:
         shares, seen = [], []
         for case in read_folder(folder)[:: options.every]:
             given = folder / f"{case.name}.in"
-            alignment = dialign.align(
-                given if given.exists() else case.family.records, backend=options.backend, threads=1
-            )
+            how = {"backend": options.backend, "language_model": options.language_model}
+            alignment = dialign.align(given if given.exists() else case.family.records, threads=1, **how)
             reference = dialign.read_alignment(folder / f"{case.name}.ref")
             shares.append(astuple(dialign.score(alignment, reference)))
             if options.calibration:

@@ -10,8 +10,9 @@ from __future__ import annotations
 import json
 import re
 from pathlib import Path
+from typing import Any
 
-from benchmarks.measures import Figures
+from dialign.language.sources import SOURCES
 from dialign.scoring.fitted import FITTED
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -33,14 +34,16 @@ _BY_SP_AND_TC = (
     "balibase balibase-large sabre oxbench prefab-pairs structures structures-letters homfam homfam-huge balifam100 "
     "balifam1000 balifam10000 linear-motif rna rfam rrna motif-protein motif-dna curated coding-dna frameshift genomic"
 )
+_WITH_MODELS = "sabre prefab-pairs balibase oxbench structures-letters structures linear-motif motif-protein homfam"
 _EVOLVED = "evolved-protein evolved-dna evolved-fragments evolved-many evolved-genomes evolved-codons"
 _CLAIMS, _MOSAIC = "{recall:.2f} at {precision:.2f}", "{core:.1%} | {own:.1%} | {false:.1%} | {stacked:.1%}"
 # For each page and first cell: the suite, and the cells that its figures fill.
 ROWS = {
-    "README.md": {label: (suite, "{sp:.3f}") for label, suite in _HEADLINE.items()}
-    | {_FALSELY_ALIGNED: ("unrelated", "{claimed:.3f}")},
+    "README.md": {label: (suite, "{sp:.3f} | {medium}") for label, suite in _HEADLINE.items()}
+    | {_FALSELY_ALIGNED: ("unrelated", "{claimed:.3f} | {medium}")},
     "docs/benchmarks.md": {suite: (suite, "{sp:.3f} / {tc:.3f}") for suite in _BY_SP_AND_TC.split()}
     | {suite: (suite, "{sp:.3f} / {tc:.3f} | {width:.3f}") for suite in _EVOLVED.split()}
+    | {f"{suite}, SP": (suite, "{sp:.3f} | {small} | {medium} | {large}") for suite in _WITH_MODELS.split()}
     | {f"{suite}, recall at precision": (suite, _CLAIMS) for suite in ("motif-protein", "motif-dna", "loci")}
     | {
         "unrelated, share of each pair's residues aligned": ("unrelated", "{claimed:.3f}"),
@@ -74,7 +77,17 @@ def with_cells(line: str, ours: str) -> str:
     return re.sub("  +", " ", f"| {' | '.join([label, *cells])} |")
 
 
-def with_figures(text: str, rows: dict[str, tuple[str, str]], results: dict[str, Figures]) -> str:
+def stored_results() -> dict[str, dict[str, Any]]:
+    """Each suite's figures, and under the name of each language model its main one with that, as text."""
+    everything = json.loads(STORED.read_text())
+    for suite, figures in everything["full"].items():
+        for model in SOURCES:
+            own = everything.get(model, {}).get(suite)
+            figures[model] = f"{own['sp' if 'sp' in own else 'claimed']:.3f}" if own else ""
+    return everything["full"]
+
+
+def with_figures(text: str, rows: dict[str, tuple[str, str]], results: dict[str, dict[str, Any]]) -> str:
     """Of the lines with a label, the first whose next cell is a figure is ours."""
     for label, (suite, cells) in rows.items():
         if not (found := re.search(rf"(?m)^\| {re.escape(label)} \| \**\d.*$", text)):
@@ -86,7 +99,7 @@ def with_figures(text: str, rows: dict[str, tuple[str, str]], results: dict[str,
 
 def write_figures() -> None:
     require_separation(FITTED)
-    results = json.loads(STORED.read_text())["full"]
+    results = stored_results()
     for page, rows in ROWS.items():
         text = with_figures((ROOT / page).read_text(encoding="utf-8"), rows, results)
         (ROOT / page).write_text(text, encoding="utf-8")

@@ -1,6 +1,7 @@
 """Every accuracy suite, in one process for each core, beside the stored results.
 
     python -m benchmarks.suites FOLDER... [--quick] [--only SUITE...] [--store] [--cases FILE] [--command TEXT]
+                                          [--language-model NAME]
 
 The folders hold one for each set. The input of a case NAME.ref is NAME.in if there is one, else its own rows.
 The exit code is 1 if a figure has got worse by more than its tolerance.
@@ -25,8 +26,10 @@ import dialign
 from benchmarks import measures
 from benchmarks.figures import STORED, write_figures
 from benchmarks.measures import Figures
+from dialign.core.sequences import guess_type
 from dialign.io.reading import read_records
 from dialign.io.structures import structure_files
+from dialign.language.sources import SOURCES
 from dialign.runtime.machine import thread_count
 
 # How much each figure may get worse. Where less is better, that is negative.
@@ -82,6 +85,7 @@ class Case(NamedTuple):
     path: Path
     seed: int
     command: str | None = None
+    language_model: str | None = None
 
 
 def cases_of(name: str, folders: list[Path], is_quick: bool) -> list[Case]:
@@ -106,6 +110,8 @@ def measured(case: Case) -> Figures:
     suite, given = SUITES[case.suite], case.path.with_suffix(".in")
     read = read_records(given if given.exists() else case.path)
     records, options = [dialign.Record(one.header, one.residues.upper()) for one in read], dict(suite.options)
+    if case.language_model and (guess_type(records) == "protein" or "cds" in options):
+        options["language_model"] = case.language_model
     if "structures" in options:
         options["structures"] = structure_files(case.path.with_suffix(""))
     started = time.process_time()
@@ -156,21 +162,23 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--stored", type=Path, default=STORED)
     parser.add_argument("--cases", type=Path, help="write the figures of each case here")
     parser.add_argument("--command", help="measure another aligner, such as 'mafft --auto {input} > {output}'")
+    parser.add_argument("--language-model", choices=SOURCES, help="for the cases of proteins")
     parser.add_argument("--processes", type=int, default=thread_count(None))
     options = parser.parse_args()
-    if options.store and options.command:
-        parser.error("only our own results are stored")
+    if options.store and (options.command or (options.quick and options.language_model)):
+        parser.error("only our own results are stored, and with a language model only those of all cases")
     return options
 
 
 def main() -> int:
     options = _options()
     everything = json.loads(options.stored.read_text()) if options.stored.exists() else {}
-    stored = everything.setdefault("quick" if options.quick else "full", {})
+    stored = everything.setdefault("quick" if options.quick else options.language_model or "full", {})
     cases = {name: cases_of(name, options.folders, options.quick) for name in options.only}
     if absent := [name for name in cases if not cases_of(name, options.folders, False)]:
         print("not found:", *absent)
-    cases = {name: [case._replace(command=options.command) for case in own] for name, own in cases.items() if own}
+    how = {"command": options.command, "language_model": options.language_model}
+    cases = {name: [case._replace(**how) for case in own] for name, own in cases.items() if own}
     has_lost, each = False, {}
     for name, results in results_of(cases, options.processes):
         figures, before = _summary(results), stored.get(name, {})

@@ -34,7 +34,7 @@ class HeadRecipe:
     steps: int = 1200
     batch: int = 24
     units: int = 256
-    features: int = 24  # beyond those of the letters
+    features: int = 40  # beyond those of the letters
     rate: float = 1e-3
     dropout: float = 0.15
     decay: float = 0.1

@@ -23,7 +23,7 @@ STAGES = ["head", "chance"]
 RECIPES = {
     "small": HeadRecipe((3, 4, 5, 6), 1_300_000),
     "medium": HeadRecipe((6, 8, 10, 12), 1_300_000),
-    "large": HeadRecipe((15, 20, 25, 30), 400_000),
+    "large": HeadRecipe((15, 20, 25, 30), 400_000, steps=700),
 }
 SHARES = {SUPERFAMILIES: 3.0, PROTEINS: 1.0}
 _CHANCE_SEQUENCES, _CHANCE_QUERIES = 900, 40

@@ -77,7 +77,7 @@ def _too_large(name: str) -> LimitError:
 
 
 def has_atoms(text: str) -> bool:
-    return bool(_ATOMS.search(text))
+    return bool(_ATOMS.search(text.replace("\xa0", " ")))
 
 
 def _from_pdb(text: str) -> Any:
@@ -97,7 +97,8 @@ def _models_of(text: str) -> Iterator[tuple[Any, Any] | None]:
 
     from dialign.io.pdb_text import frames_of
 
-    keeps_repeats = bool(_MODELS_ARE_ROWS.search(text))
+    # A web page has no-break spaces.
+    text, keeps_repeats = text.replace("\xa0", " "), bool(_MODELS_ARE_ROWS.search(text))
     if not ((block := re.search(r"(?im)^data_", text)) and "_atom_site." in text):
         for frame in frames_of(text, keeps_repeats):
             yield None if frame is None else ((structure := _from_pdb(frame)), structure[0])

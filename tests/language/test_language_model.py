@@ -88,11 +88,12 @@ def test_unrelated_proteins_stay_unaligned(model, random):
 def test_pairs_additions_genes_structures_and_searches_take_it(model, read, random):
     first, *others = distant(random, 5)
     genes = [diverged(random, gene, 0.5) for gene in [coding(random, 100)] * 3]
+    proteases = dialign.read_alignment(dialign.align(DATA / "structures").rows())
     for job in (
         lambda: dialign.align_pair([first, others[0]], language_model=model),
         lambda: dialign.add(dialign.align(others), [mutated(random, first, 0.5)], language_model=model),
         lambda: dialign.align(genes, cds=True, language_model=model),
-        lambda: dialign.align(DATA / "structures", language_model=model),
+        lambda: dialign.align(proteases, structures=DATA / "structures/trypsin.pdb.gz", language_model=model),
         lambda: dialign.compare([first, others[1]], language_model=model),
     ):
         read.clear()

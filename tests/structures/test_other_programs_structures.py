@@ -7,7 +7,7 @@ import gemmi
 import numpy as np
 import pytest
 from folds import FILES, PROTEASES, RETINOID, chain, partners, points_of, protease, text_of
-from helpers import run
+from helpers import DATA, run
 
 import dialign
 from dialign.api.structures import with_factors_settled
@@ -195,3 +195,10 @@ def test_pymol_shows_separate_molecules_at_once(fitted, name):
     if "No module named" in shown.stderr or shown.returncode == 127:
         pytest.skip("PyMOL is not installed")
     assert shown.stdout.split()[-3:] == ["1", str(sum(map(len, fitted[1]))), "0"]
+
+
+def test_no_break_spaces_lose_no_residue(tmp_path):
+    lines = gzip.decompress((DATA / "structures/trypsin.pdb.gz").read_bytes()).decode().splitlines(keepends=True)
+    atoms = [line for line in lines if line.startswith("ATOM")]
+    (tmp_path / "pasted.pdb").write_text("".join(atoms).replace(" ", "\xa0"), encoding="utf-8")
+    assert dialign.align(tmp_path / "pasted.pdb").rows() == dialign.align(DATA / "structures/trypsin.pdb.gz").rows()

@@ -5,7 +5,7 @@ from helpers import DATA, fasta, protein, run
 
 import dialign
 from benchmarks import measures
-from benchmarks.figures import ROOT, ROWS, SETS, STORED, require_separation, with_cells, with_figures
+from benchmarks.figures import ROOT, ROWS, SETS, require_separation, stored_results, with_cells, with_figures
 from benchmarks.suites import cases_of, losses, measured
 from dialign.scoring.fitted import FITTED
 
@@ -18,7 +18,7 @@ def test_the_best_figure_of_a_line_is_in_bold_whoever_has_it():
 def test_the_manual_has_the_stored_figures():
     for page, rows in ROWS.items():
         text = (ROOT / page).read_text(encoding="utf-8")
-        assert with_figures(text, rows, json.loads(STORED.read_text())["full"]) == text
+        assert with_figures(text, rows, stored_results()) == text
 
 
 def test_copies_are_wholly_aligned_and_strangers_not_at_all(tmp_path, random):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from dialign.backends.base import Backend, Finder, Gives
-from dialign.core.sequences import Family
+from dialign.core.sequences import Family, has_structure
 from dialign.errors import require
 
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ class Posterior(Backend):
         from dialign.backends.posterior.readings import reading_of
 
         reading, informed = reading_of(family, translation, self._model), None
-        if self._language and family.type == "protein":
+        # It adds nothing to structures.
+        if self._language and family.type == "protein" and not has_structure(family).all():
             model = replace(_model_of(self, family.type), whole=self._language.head.prior)
             informed = reading_of(family, None, model, [self._language])
         return PosteriorFinder(reading, family, self.prior, informed)

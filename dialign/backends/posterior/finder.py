@@ -21,7 +21,8 @@ from dialign.scoring.evolution import shipped_evolution
 # This many bits of evidence double the odds that two sequences are related.
 BITS_SPREAD = 1.5
 _LEAST_ISLAND = 0.1
-INFORMED_SHARE = 0.8
+# The sharper the cells of the letters are, the less those of a language model count beside them.
+_INFORMED_SHARES = ((0.25, 0.55), (0.9, 0.55))
 SECOND_SHARE = {"protein": 0.4, "rna": 1.0}
 # Evidence this far from even odds needs no decoys, and long pairs get none.
 _PLAIN_BITS, _MOST_DECOY_CELLS = 25, 1_000_000
@@ -51,7 +52,7 @@ class PosteriorFinder(Finder):
 
     def __init__(self, reading: Reading, family: Family, prior: str, informed: Reading | None = None) -> None:
         """`informed` also has what a language model says."""
-        self.informed = informed
+        self.informed, self.informed_share = informed, min(_INFORMED_SHARES[1])
         self.reading, self.family, self.adapts = reading, family, prior == "auto"
         self.island_share = self.mixture = float(prior == "islands")
         self.goodwill = 0.0
@@ -71,6 +72,7 @@ class PosteriorFinder(Finder):
         sharpness = sum(np.square(one.cells.weight).sum() for one in found) / residues
         # Two structures are of one fold or are not, which each pair can tell by itself.
         sharpness += np.concatenate(list(map(reading.are_structures, sample))).mean()
+        self.informed_share = float(np.interp(sharpness, *_INFORMED_SHARES))
         self.island_share = self.mixture = float(np.interp(sharpness, reading.calibration.sharpness, (1, 0)))
         keys = np.concatenate(list(self.surveyed))
         if lengths.max() <= _LONGEST_SHORT:
@@ -126,8 +128,8 @@ class PosteriorFinder(Finder):
                     self.island_totals.update(zip(keys_of(pairs), totals.tolist(), strict=True))
                 if not islands and self.informed:
                     own = self._by_region(*self.informed.posteriors(pairs, False)[:2], pairs)
-                    parts.append(own._replace(weight=own.weight * np.float32(share * INFORMED_SHARE)))
-                    share *= 1 - INFORMED_SHARE
+                    parts.append(own._replace(weight=own.weight * np.float32(share * self.informed_share)))
+                    share *= 1 - self.informed_share
                 parts.append(cells._replace(weight=cells.weight * np.float32(share)))
         return self._of_known(summed_cells(parts, self.family.offsets))
 

@@ -10,7 +10,7 @@ import { pin } from "./selection.js";
 
 const SHADES = Array.from({ length: 121 }, (_, step) => ramp(step / 120));
 const [TOP, NUMBERS] = [20, 50];
-const [MOST_LABELLED, MOST_ROWS] = [150, 2000];
+const [MOST_LABELLED, MOST_ROWS] = [150, 250];
 
 // The shades are spread over the aligned columns only, so that islands far apart in the sequences still differ.
 function shadesOfColumns() {

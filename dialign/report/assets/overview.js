@@ -16,7 +16,7 @@ const KINDS = [
 const COLOURS = KINDS.map(([, colour]) => channels(colour));
 const [MOST_ACROSS, MOST_DOWN] = [1500, 80];
 // About so many cells are looked at, however many there are.
-const SAMPLED = 600000;
+const SAMPLED = 300000;
 const MOST_TICKS = 2000;
 const canvas = byId("overview");
 const down = clamp(count * 6, 24, MOST_DOWN);
