@@ -34,7 +34,7 @@ _BY_SP_AND_TC = (
     "balibase balibase-large sabre oxbench prefab-pairs structures structures-letters homfam homfam-huge balifam100 "
     "balifam1000 balifam10000 linear-motif rna rfam rrna motif-protein motif-dna curated coding-dna frameshift genomic"
 )
-_WITH_MODELS = "sabre prefab-pairs balibase oxbench structures-letters structures linear-motif motif-protein homfam"
+_WITH_MODELS = "sabre prefab-pairs balibase oxbench structures-letters linear-motif motif-protein homfam"
 _EVOLVED = "evolved-protein evolved-dna evolved-fragments evolved-many evolved-genomes evolved-codons"
 _CLAIMS, _MOSAIC = "{recall:.2f} at {precision:.2f}", "{core:.1%} | {own:.1%} | {false:.1%} | {stacked:.1%}"
 # For each page and first cell: the suite, and the cells that its figures fill.

@@ -50,7 +50,7 @@ class Suite(NamedTuple):
 _TRANSLATED, _CODING = (("translate", True),), (("cds", True),)
 # The slowest come first, so that the processes end together.
 SUITES = {
-    "homfam-huge": Suite("homfam-huge", 0),
+    "homfam-huge": Suite("homfam-huge", 0, seeds=3),
     "long-loci": Suite("long-loci", 0, measures.of_real_locus, pattern="*.fa"),
     "balifam10000": Suite("balifam10000", seeds=3),
     "homfam": Suite("homfam"),

@@ -114,10 +114,12 @@ def with_backbone(route: Route, family: Family, count: int) -> Route:
     limit = max(engine_limit(family.lengths), FEW_TOGETHER) if is_quick else MOST_TOGETHER
     limit = min(limit, max(count // 2, _LEAST_BACKBONE)) if route.strategy == "groups" else limit
     least = max(count / _ROWS_PER_BACKBONE, _LEAST_BACKBONE, has_structure(family).sum()) if is_quick else FEW_TOGETHER
-    partners = route.partners and (
-        _beyond(route.partners[0], count / limit, FEW_PARTNERS[0]),
-        _beyond(route.partners[1], count / limit, FEW_PARTNERS[1]),
+    # In a very large family, placing takes so long that the backbone can afford all its partners again.
+    pivots, neighbours = (
+        _beyond(most, count / limit, max(few, most * min(count / MOST_COUNTED, 1)))
+        for most, few in zip((PIVOTS, NEIGHBOURS), FEW_PARTNERS, strict=True)
     )
+    partners = route.partners and (pivots, neighbours)
     together = _beyond(limit, count / limit, min(least, limit, FEW_TOGETHER))
     return replace(route, together=together, partners=partners, is_distant=True)
 
