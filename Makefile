@@ -40,6 +40,7 @@ node_modules/installed: package.json
 	$(BIN)/python -m compileall -q dialign
 	touch $@
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install -q --disable-pip-version-check -e ".[dev]"
-	touch $@
+.venv/installed-dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q --disable-pip-version-check --no-compile -e ".[dev]"
+	touch .venv/installed $@

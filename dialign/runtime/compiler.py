@@ -80,11 +80,18 @@ def _helper_pipeline() -> type:
     return Pipeline
 
 
+def _for_any_value(dispatcher: Any) -> Any:
+    """numba would compile a function again for each constant that it is called with. LLVM folds those anyway."""
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template_for(tuple(map(numba.types.unliteral, kinds)), named)
+    return dispatcher
+
+
 def jitted(function: Callable[..., Any], inline: bool) -> Any:
     function = _with_real_globals(function)
     if is_tested():
         inlined = {"forceinline": True, "pipeline_class": _helper_pipeline()} if inline else {}
-        return numba.njit(**_PUBLIC_OPTIONS, **_PRIVATE_OPTIONS, **inlined)(function)
+        return _for_any_value(numba.njit(**_PUBLIC_OPTIONS, **_PRIVATE_OPTIONS, **inlined)(function))
     if not inline and (folder := private_folder()):
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:

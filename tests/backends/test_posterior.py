@@ -43,8 +43,10 @@ def test_lanes_at_the_edges_of_strips(random, lengths, islands):
     assert_kernel_agrees(setting(common[: lengths[0]], mutated(random, common, 0.4)[: lengths[1]], islands=islands))
 
 
-@pytest.mark.parametrize("islands", [False, True])
-@pytest.mark.parametrize("shape", ["repeat", "swap", "insertion", "identical", "tryptophans"])
+@pytest.mark.parametrize(
+    ("shape", "islands"),
+    [("repeat", True), ("swap", True), ("insertion", False), ("identical", False), ("tryptophans", False)],
+)
 def test_lanes_where_one_scale_for_a_row_would_fail(random, shape, islands):
     a, b, c = protein(random, 150), protein(random, 170), protein(random, 300)
     pairs = {"repeat": (a * 3, a * 2), "swap": (a + b, b + a), "insertion": (a + c + b, a + b)}

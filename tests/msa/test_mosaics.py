@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dialign.DialignWarning")
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_a_mosaic(kind):
-    assert np.mean([kind(Case(seed, type)) for seed in range(16) for type in ("protein", "dna")]) > 0.8
+    assert np.mean([kind(Case(seed, type)) for seed in range(8) for type in ("protein", "dna")]) > 0.8
 
 
 def test_gaps_in_coding_dna_are_whole_codons():

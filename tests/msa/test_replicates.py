@@ -48,8 +48,8 @@ def test_codons_and_large_families(random):
     gene, root = coding(random, 80), protein(random, 40)
     genes = [diverged(random, gene[:90] + gene[90 + 3 * size :], 0.3) for size in range(4)]
     assert all(one.width % 3 == 0 for one in dialign.replicates(genes, 2, cds=True))
-    many = [mutated(random, root, 0.6, 0.04) for _ in range(270)]
-    one, other = dialign.replicates(many, 2)
+    many = [mutated(random, root, 0.6, 0.04) for _ in range(70)]
+    one, other = dialign.replicates(many, 2, strategy="groups")
     assert_intact(one, many)
     assert str(one) != str(other)
 

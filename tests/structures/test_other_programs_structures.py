@@ -201,4 +201,5 @@ def test_no_break_spaces_lose_no_residue(tmp_path):
     lines = gzip.decompress((DATA / "structures/trypsin.pdb.gz").read_bytes()).decode().splitlines(keepends=True)
     atoms = [line for line in lines if line.startswith("ATOM")]
     (tmp_path / "pasted.pdb").write_text("".join(atoms).replace(" ", "\xa0"), encoding="utf-8")
-    assert dialign.align(tmp_path / "pasted.pdb").rows() == dialign.align(DATA / "structures/trypsin.pdb.gz").rows()
+    (tmp_path / "plain.pdb").write_text("".join(atoms))
+    assert dialign.align(tmp_path / "pasted.pdb").rows() == dialign.align(tmp_path / "plain.pdb").rows()
