@@ -6,6 +6,7 @@ Those match less than an unrelated protein does. The distribution that comes wit
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from dialign.core.sequences import Family
 _DECOYS = 4
 # The distribution was fitted to proteins up to this length. Longer ones often share only a part.
 LONGEST = 700
+# Some different folds look alike to the model. So beyond this P-value, ln P falls at only this share of its pace.
+_FAR_TAIL, _FAR_PACE = 0.01, 0.55
 
 
 def informed_tracks(family: Family, language: LanguageModel) -> list[np.ndarray]:
@@ -47,6 +50,10 @@ def chance_of(coefficients: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, 
     return np.exp(-log_scale), location * np.exp(log_scale)
 
 
+def _with_long_tail(log_p: float) -> float:
+    return log_p - (1 - _FAR_PACE) * min(log_p - math.log(_FAR_TAIL), 0)
+
+
 class LanguageScorer:
     def __init__(self, queries: Family, language: LanguageModel, seed: int) -> None:
         self.rows = np.flatnonzero(queries.lengths <= LONGEST).tolist()
@@ -62,6 +69,6 @@ class LanguageScorer:
         leads = leads_of(self.head.prior, self.queries, informed_tracks(target, self.language)[0], self.seed)
         slopes, modes = chance_of(np.array(self.head.chance), chance_terms(self.lengths, target.lengths))
         return {
-            row: (round(bits, 2), Gumbel(slope, mode).log_tail(bits))
+            row: (round(bits, 2), _with_long_tail(Gumbel(slope, mode).log_tail(bits)))
             for row, bits, slope, mode in zip(self.rows, leads.tolist(), slopes, modes, strict=True)
         }

@@ -24,6 +24,8 @@ from dialign.scoring.matrices import letter_indices
 
 # A pair is given up once this many shuffles have matched its score, which is looked at after these many.
 _HOPELESS, _CHECKPOINTS = 8, (64, 256)
+# Beside a language model, the letters are needed only where two proteins share just a part.
+_LETTERS_SHARE = 0.1
 
 
 class Hit(NamedTuple):
@@ -53,10 +55,11 @@ def _ranked(hits_on: Callable[[int], list[Hit]], targets: int, threads: int) -> 
     return [hit for hits in by_query for hit in sorted(hits, key=rank)]
 
 
-def _better_of(one: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
-    """Each is bits and ln P. Two tries double the chance."""
-    bits, log_p = min(one, other, key=lambda found: found[1])
-    return bits, log_p + math.log(2 - math.exp(log_p))
+def _better_of(by_letters: tuple[float, float], informed: tuple[float, float]) -> tuple[float, float]:
+    """Each is bits and ln P. The two tries share the chance of an error (Bonferroni)."""
+    tries = zip((by_letters, informed), (_LETTERS_SHARE, 1 - _LETTERS_SHARE), strict=True)
+    log_p, bits = min((log_p - math.log(share), bits) for (bits, log_p), share in tries)
+    return bits, min(log_p, 0.0)
 
 
 def search_by_evidence(
