@@ -94,7 +94,7 @@ def _format_of(text: str) -> tuple[str, int]:
 
 def _is_of(text: str, *formats: str) -> bool:
     try:
-        return _format_of(text)[0] in formats
+        return _format_of(text.replace("\xa0", " "))[0] in formats
     except InputError:
         return False
 

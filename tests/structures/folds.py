@@ -33,7 +33,7 @@ def with_points(name, residues, points):
 
 
 def moved(points, random):
-    return (Rotation.random(rng=random).apply(points) + random.normal(0, 20, 3)).astype(np.float32)
+    return (Rotation.random(None, random).apply(points) + random.normal(0, 20, 3)).astype(np.float32)
 
 
 def text_of(path):
